@@ -1,0 +1,1 @@
+"""Solver campaigns for the low-autocorrelation binary sequence (LABS) problem."""

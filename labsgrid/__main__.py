@@ -1,0 +1,5 @@
+"""`python -m labsgrid`."""
+
+from labsgrid.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Tables, fits and predictions from records."""

@@ -1,0 +1,31 @@
+"""Options and value types that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from labsgrid.common.errors import InputError
+from labsgrid.common.quantities import parse_count, parse_duration_s, parse_positive
+
+
+class Parsed(click.ParamType):
+    """An argument that is read by the same rules as in a spec."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+COUNT = Parsed("n", parse_count)
+POSITIVE_COUNT = Parsed("n", lambda text: parse_count(text, minimum=1))
+POSITIVE = Parsed("x", parse_positive)
+DURATION = Parsed("duration", parse_duration_s)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")

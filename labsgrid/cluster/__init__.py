@@ -1,0 +1,1 @@
+"""Dask workers (local, SLURM, PBS) and the driver that keeps them busy."""

@@ -1,0 +1,1 @@
+"""Sequences, energy, symmetry, notations and tables of best values."""

@@ -1,0 +1,64 @@
+"""A sequence and its energy, from the plain definitions.
+
+Between layers a sequence is a string of bits, first element leftmost. Inside arithmetic it is an
+array of spins: bit 1 is +1 and bit 0 is −1.
+"""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsgrid.common.errors import InputError, quoted
+
+Space = Literal["skew", "full"]
+Spins = NDArray[np.int8]
+
+MIN_LENGTH = 3
+MAX_LENGTH = 10_001
+"""The longest sequence that a solver is sent after."""
+
+
+def to_spins(bits: str) -> Spins:
+    if not bits or bits.strip("01"):
+        raise InputError(f"{quoted(bits)} is not a sequence of the bits 0 and 1")
+    return (np.frombuffer(bits.encode(), np.int8) - ord("0")) * 2 - 1
+
+
+def to_bits(spins: NDArray[np.integer]) -> str:
+    return ((spins > 0).view(np.uint8) + ord("0")).tobytes().decode()
+
+
+def energy(bits: str) -> int:
+    """The sum of the squared aperiodic autocorrelations."""
+    spins = to_spins(bits).astype(np.int64)
+    correlations = np.correlate(spins, spins, "full")[len(bits) :]
+    return int(correlations @ correlations)
+
+
+def merit_factor(length: int, energy: float) -> float:
+    """F = L² / 2E."""
+    return length * length / (2 * energy)
+
+
+def expand_skew(half: str) -> str:
+    """The skew-symmetric sequence that begins with these (L+1)/2 bits."""
+    head = to_spins(half)
+    tail = head[-2::-1].copy() if len(head) > 1 else head[:0]
+    tail[::2] *= -1
+    return half + to_bits(tail)
+
+
+def is_skew(bits: str) -> bool:
+    return len(bits) % 2 == 1 and expand_skew(bits[: len(bits) // 2 + 1]) == bits
+
+
+def canonic(bits: str) -> str:
+    """The equivalent that begins with 00, reached by complementing all bits or every second one.
+
+    Reversal is left out, as in the paper: an unrestricted sequence and its mirror image count as two.
+    """
+    spins = to_spins(bits)
+    for parity, first in enumerate(spins[:2].tolist()):
+        spins[parity::2] *= -first
+    return to_bits(spins)

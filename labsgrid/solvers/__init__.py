@@ -1,0 +1,1 @@
+"""Numba searches behind one small interface. No clocks, files or Dask."""
