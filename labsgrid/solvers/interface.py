@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Space, Spins
 
-State = dict[str, NDArray[Any]]
+State = dict[str, Any]
+"""Arrays by name. A working state may also hold a Neighbourhood; what `save` returns holds arrays alone."""
 
 # The slots of state["tally"].
 PROBES, RESTARTS, TRAPPED, WALK_LENGTH, BEST_ENERGY, LOGGED = range(6)
@@ -59,6 +60,9 @@ class Solver(ABC):
     space: Space
     version: int = 1
     """Raised when the saved arrays or the course of a run change. Stored with checkpoints and records."""
+
+    def check_length(self, length: int) -> None:  # noqa: B027
+        """A user's solver raises InputError here for a length that it cannot search."""
 
     @abstractmethod
     def start(self, length: int, stream: NDArray[np.uint64], init: Spins | None = None) -> State:

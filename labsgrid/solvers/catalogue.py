@@ -1,0 +1,137 @@
+"""The built-in solvers: names, parameters, and where their code is. Importing this loads no numba."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from labsgrid.common.errors import InputError, quoted
+from labsgrid.common.quantities import parse_count, parse_positive, parse_size_bytes
+from labsgrid.problem.sequence import Space
+
+SUFFIX_PARAMETER = "c"
+"""The parameter that is written as a suffix of the name: lssOrel_8."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`read` turns a user's text into a value, and `write` gives that value its one spelling."""
+
+    name: str
+    default: str
+    meaning: str
+    read: Callable[[str], Any] = field(default=str, repr=False)
+    write: Callable[[Any], str] = field(default=str, repr=False)
+    keyword: str = ""
+    """The constructor's name for it, where that differs."""
+
+
+@dataclass(frozen=True)
+class SolverFamily:
+    """A solver before its parameters are chosen. `code` is the `module:name` of its class."""
+
+    name: str
+    space: Space
+    summary: str
+    code: str
+    parameters: tuple[Parameter, ...] = ()
+    fixed: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    check_values: Callable[[Mapping[str, Any]], None] | None = field(default=None, repr=False)
+    check_length: Callable[[int, Mapping[str, Any]], None] | None = field(default=None, repr=False)
+
+
+def _count(lowest: int, highest: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        value = parse_count(text)
+        if not lowest <= value <= highest:
+            raise InputError(f"{quoted(text)} is out of range. Write a number from {lowest} to {highest:,}.")
+        return value
+
+    return read
+
+
+def _or_word(word: str, read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A reader that also takes `word`, as None."""
+
+    def read_either(text: str) -> Any:
+        try:
+            return None if text.strip().lower() == word.lower() else read(text)
+        except InputError as cause:
+            raise InputError(f"{cause} Or write {word}.") from None
+
+    return read_either
+
+
+def _write_coefficient(value: float | None) -> str:
+    return "U" if value is None else repr(value).removesuffix(".0")
+
+
+def _read_megabytes(text: str) -> int:
+    """Rounded down to a power of two, as hash tables are, so that equal searches have equal names."""
+    megabytes = parse_size_bytes(text) >> 20
+    if not 1 <= megabytes <= 2**16:
+        raise InputError(f"{quoted(text)} is out of range. Write a size from 1MB to 64GB.")
+    return 1 << (megabytes.bit_length() - 1)
+
+
+def _check_offspring(values: Mapping[str, Any]) -> None:
+    if values["mu"] > values["lambda"]:
+        raise InputError("ES picks its mu parents among lambda children, so mu must not exceed lambda.")
+
+
+_WALK = (
+    Parameter(
+        "c",
+        "8",
+        "steps in a segment, per free bit; U for no limit but memory",
+        _or_word("U", parse_positive),
+        _write_coefficient,
+        "coefficient",
+    ),
+    Parameter(
+        "memory",
+        "128MB",
+        "most memory for visited pivots; a segment ends when it is full",
+        _read_megabytes,
+        "{}MB".format,
+        "memory_mb",
+    ),
+)
+_TABU_LENGTH = Parameter(
+    "c",
+    "random",
+    "steps in a tabu search, per free bit; random draws L/2 to 3L/2 steps",
+    _or_word("random", _count(1, 1000)),
+    lambda value: "random" if value is None else str(value),
+    "coefficient",
+)
+
+
+def _in_both_spaces(
+    skew_name: str, full_name: str, summary: str, code: str, *parameters: Parameter
+) -> list[SolverFamily]:
+    names: dict[Space, str] = {"skew": skew_name, "full": full_name}
+    return [
+        SolverFamily(name, space, summary, f"labsgrid.solvers.{code}", parameters, {"space": space})
+        for space, name in names.items()
+    ]
+
+
+BUILT_IN = (
+    *_in_both_spaces("lssOrel", "lOrel", "self-avoiding walk with restarts", "walk:SelfAvoidingWalk", *_WALK),
+    *_in_both_spaces("lssMAts", "lMAts", "memetic search with tabu search", "memetic:Memetic", _TABU_LENGTH),
+    *_in_both_spaces("lssRRts", "lRRts", "tabu search with random restarts", "tabu:RestartTabu"),
+    SolverFamily(
+        "KL", "full", "Kernighan-Lin passes (a baseline)", "labsgrid.solvers.kernighan_lin:KernighanLin"
+    ),
+    SolverFamily(
+        "ES",
+        "full",
+        "(mu, lambda) evolution strategy (a baseline)",
+        "labsgrid.solvers.evolution:EvolutionStrategy",
+        (
+            Parameter("mu", "10", "parents in a generation", _count(1, 1000)),
+            Parameter("lambda", "30", "children in a generation", _count(1, 1000), keyword="lambda_"),
+        ),
+        check_values=_check_offspring,
+    ),
+)
