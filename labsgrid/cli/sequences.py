@@ -1,0 +1,155 @@
+"""Commands about single sequences: check one, prove one, construct one, watch a search for one."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option
+from labsgrid.cli.output import print_fields, print_json, print_table
+from labsgrid.cli.progress import showing_progress
+from labsgrid.common.errors import InputError
+from labsgrid.common.quantities import format_duration
+from labsgrid.common.textfile import read_text
+
+if TYPE_CHECKING:
+    from labsgrid.problem.evaluation import Standing
+    from labsgrid.problem.sequence import Space
+
+_MAX_TEXT_BYTES = 1 << 20
+_ESTIMATE_FROM_S = 2
+
+
+class _SignsAreText(click.Command):
+    """Shields a sequence like --+- with a leading space, or it would be taken for an option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        signs = [word for word in args if re.fullmatch(r"[-+][-+1,\s]*", word)]
+        # A lone -- still ends the options, but after other signs it can only be two more of them.
+        if "--" in signs[1:]:
+            raise InputError("'--' among the signs would end the options. Put the sequence in quotes.")
+        return super().parse_args(
+            ctx, [f" {word}" if word in signs and word != "--" else word for word in args]
+        )
+
+
+@click.command("eval", cls=_SignsAreText)
+@click.argument("text", nargs=-1, required=True)
+@click.option("--notation", metavar="NAME", help="How TEXT is written. Guessed where it cannot be mistaken.")
+@click.option("--L", "-L", "length", type=COUNT, help="The length. Hex needs it; elsewhere it is a check.")
+@json_option
+def eval_command(text: tuple[str, ...], notation: str | None, length: int | None, as_json: bool) -> None:
+    """Check a sequence, and convert it to every notation.
+
+    The notations are binary, plus_minus, run_length, run_length_spaced, run_length_half, hex_left,
+    hex_right and hex_half. A TEXT of - reads standard input.
+
+    \b
+    Example:
+      labsgrid eval 0000011001010
+      labsgrid eval 5221111 --notation run_length
+      labsgrid eval EE01C0E77667DD34DAE94B5 --L 92
+    """
+    from labsgrid.problem.evaluation import evaluate
+
+    pasted = " ".join(text).strip()
+    if pasted == "-":
+        pasted = read_text(Path("/dev/stdin"), _MAX_TEXT_BYTES)
+    result = evaluate(pasted, notation, length)
+    if as_json:
+        return print_json(result)
+    table = {f"table, {standing.space}": _in_words(standing) for standing in result.table}
+    return print_fields(
+        {
+            "read as": result.notation,
+            "L": result.L,
+            "energy": result.energy,
+            "merit": f"{result.merit:.4f}",
+            "skew": "yes" if result.skew else "no",
+            **(table or {"table": "the bundled table has no entry for this L"}),
+            "canonic": result.canonic,
+            **{name: spelling for name, spelling in result.notations.items() if spelling},
+        }
+    )
+
+
+def _in_words(standing: "Standing") -> str:
+    entry = f"the bundled table's {standing.energy} ({'proven optimal; ' * standing.proven}{standing.source})"
+    if standing.verdict == "better":
+        return f"better than {entry}. The table is incomplete: check the literature."
+    return f"{'equal to' if standing.verdict == 'equal' else 'worse than'} {entry}"
+
+
+@click.command("exact")
+@click.argument("length", metavar="L", type=COUNT)
+@click.option(
+    "--space", type=click.Choice(["skew", "full"]), help="Default: skew for odd L, full for even L."
+)
+@click.option("--workers", type=POSITIVE_COUNT, help="Threads. Default: one for each usable core.")
+@click.option("--force", is_flag=True, help="Start even if the search would take days.")
+@json_option
+def exact_command(
+    length: int, space: "Space | None", workers: int | None, force: bool, as_json: bool
+) -> None:
+    """Prove the optimum, and list its canonic solutions.
+
+    \b
+    Example:
+      labsgrid exact 71
+      labsgrid exact 33 --space full
+    """
+    from labsgrid.solvers.exact import exact, plan_exact
+
+    plan = plan_exact(length, space, workers, force)
+    if plan.estimate_s >= _ESTIMATE_FROM_S:
+        click.echo(f"expect about {format_duration(plan.estimate_s)} with {plan.workers} threads", err=True)
+    with showing_progress() as progress:
+        optimum = exact(length, space, workers=workers, force=force, progress=progress)
+    if as_json:
+        return print_json(optimum)
+    print_fields(
+        {
+            "L": optimum.L,
+            "space": "skew-symmetric sequences only" if optimum.space == "skew" else "all sequences",
+            "energy": optimum.energy,
+            "merit": f"{optimum.merit:.4f}",
+            "canonic solutions": len(optimum.canonic),
+        }
+    )
+    return click.echo("\n".join(optimum.canonic))
+
+
+@click.command("legendre")
+@click.argument("p", type=COUNT)
+@click.argument("last", type=COUNT, required=False)
+@json_option
+def legendre_command(p: int, last: int | None, as_json: bool) -> None:
+    """Construct the best rotated and extended Legendre sequence.
+
+    For the prime P, or for each prime from P to LAST.
+
+    \b
+    Example:
+      labsgrid legendre 1031
+      labsgrid legendre 100 200
+    """
+    from labsgrid.solvers.legendre import legendre, odd_primes
+
+    if last is None:
+        best = legendre(p)
+        return print_json(best) if as_json else print_fields({**vars(best), "merit": f"{best.merit:.5f}"})
+    primes, results = odd_primes(p, last), []
+    with showing_progress() as progress:
+        for prime in primes:
+            results.append(legendre(prime))
+            progress("primes", len(results) / len(primes))
+    if as_json:
+        return print_json(results)
+    return print_table(
+        ["p", "L", "energy", "merit", "rotation", "appended"],
+        [
+            (each.p, each.L, each.energy, f"{each.merit:.5f}", each.rotation, each.appended)
+            for each in results
+        ],
+    )
