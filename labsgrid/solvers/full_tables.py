@@ -1,0 +1,89 @@
+"""The ΔE of every flip of an unrestricted sequence, kept up to date in O(L). See docs/kernel.md.
+
+C is the autocorrelation of the sequence s, and S its square as a polynomial. A flip at r has e = s_r.
+"""
+
+import numpy as np
+
+from labsgrid.problem.sequence import Spins
+from labsgrid.solvers.compiling import inlined, outlined
+from labsgrid.solvers.lanes import WIDTH, centred_row, lane_numbers, lanes_at, row, store, where
+from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, size_class
+
+UNIT = 4
+
+
+def build(spins: Spins) -> Neighbourhood:
+    """The tables of this sequence, from their definitions."""
+    length = len(spins)
+    slots, lane = size_class(length, 64), lane_type(length)
+    tables: Fields = [
+        ("correlation", lane, (2 * slots,)),  # 2C
+        ("square", lane, (2 * slots,)),  # S
+        ("forward", lane, (2, 4 * slots)),  # −4s, then +4s
+        ("backward", lane, (2, 4 * slots)),  # the same, with s_i at index −i
+        ("spread", lane, (4, 2 * slots)),  # −4s by parity, then +4s
+    ]
+    hood = Neighbourhood("full", record_dtype(lane, slots, tables))
+
+    s, i = spins.astype(float), np.arange(length)
+    correlation, square = np.correlate(s, s, "full"), np.convolve(s, s)
+    triple = np.convolve(correlation, s)[length - 1 + i]
+    hood["slot_of"][i] = i
+    hood["changes"][i] = (square[2 * i] - s * triple + 2 * length - 2).astype(np.int64)
+    hood["correlation"][slots - length + 1 : slots + length] = 2 * correlation
+    hood["square"][: 2 * length - 1] = square
+    for negated, sign in enumerate((1, -1)):
+        hood["forward"][negated, 2 * slots + i] = -4 * sign * s
+        hood["backward"][negated, 2 * slots - i] = -4 * sign * s
+        hood["spread"][2 * negated + i % 2, slots + i // 2] = -4 * sign * s
+    hood["unit"] = UNIT
+    hood["energy"] = (correlation @ correlation - length**2) / 2
+    hood["safe_energy"] = (np.iinfo(lane).max - 1 - 2 * length) ** 2 // (2 * length)
+    return hood
+
+
+@inlined
+def update(hood: Hood, r: int) -> None:
+    """Bring the tables to the sequence with position r flipped.
+
+    The change of each other position p grows by 2e·s(p)·(2C(p−r) + S(p+r) − 2e·s(2r−p)) − 4e·s(2p−r) − 8.
+    """
+    slots, negative = hood.changes.shape[0], np.int64(hood.spins[r] < 0)
+    changes, correlation, square = row(hood.changes, 0), centred_row(hood.correlation, 0), row(hood.square, 0)
+    forward, backward = centred_row(hood.forward, negative), centred_row(hood.backward, negative)
+    spread = centred_row(hood.spread, 2 * negative + (r & 1))
+    for p in range(0, slots, WIDTH):
+        bracket = (
+            lanes_at(correlation, p - r) + lanes_at(square, p + r) + (lanes_at(backward, p - 2 * r) >> 1)
+        )
+        step = lanes_at(spread, p + (-r >> 1)) - (lanes_at(forward, p) >> 1) * bracket - 8
+        old = lanes_at(changes, p)
+        store(changes, p, where(lane_numbers(old) + p == r, old * -1, old + step))
+
+    for k in range(0, 2 * slots, WIDTH):
+        lag = k - slots
+        store(
+            correlation,
+            lag,
+            lanes_at(correlation, lag) + lanes_at(forward, lag + r) + lanes_at(backward, lag - r),
+        )
+        store(square, k, lanes_at(square, k) + lanes_at(forward, k - r))
+    correlation[0] = 2 * hood.length
+    square[2 * r] += 4
+
+    for negated in range(2):
+        value = 4 if negated == negative else -4
+        centred_row(hood.forward, negated)[r] = centred_row(hood.backward, negated)[-r] = value
+        centred_row(hood.spread, 2 * negated + (r & 1))[r >> 1] = value
+
+
+@outlined
+def exact_delta(hood: Hood, r: int) -> int:
+    """ΔE in O(L) and 64 bits, from the autocorrelation."""
+    correlation = centred_row(hood.correlation, 0)
+    forward, total = centred_row(hood.forward, np.int64(hood.spins[r] < 0)), 0
+    for k in range(1, hood.length):
+        step = (forward[r + k] + forward[r - k]) >> 1
+        total += step * (correlation[k] + step)
+    return total
