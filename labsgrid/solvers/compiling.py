@@ -53,11 +53,11 @@ def inlined(function: Function) -> Function:
 
 def outlined(function: Function) -> Function:
     """Like `inlined`, but left as a call: for large or rarely used helpers."""
-    return _helper(function)
+    return _helper(function, forceinline=False)
 
 
-def _helper(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(function, **HELPER_OPTIONS, **options)
+def _helper(function: Function, *, forceinline: bool) -> Function:
+    dispatcher = numba.njit(function, **HELPER_OPTIONS, forceinline=forceinline)
     dispatcher.__class__ = _Helper
     return dispatcher
 

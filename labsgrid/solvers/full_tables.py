@@ -7,7 +7,16 @@ import numpy as np
 
 from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.compiling import inlined, outlined
-from labsgrid.solvers.lanes import WIDTH, centred_row, lane_numbers, lanes_at, row, store, where
+from labsgrid.solvers.lanes import (
+    WIDTH,
+    centred_row,
+    lane_numbers,
+    lanes_at,
+    row,
+    seldom_called,
+    store,
+    where,
+)
 from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, size_class
 
 UNIT = 4
@@ -81,6 +90,7 @@ def update(hood: Hood, r: int) -> None:
 @outlined
 def exact_delta(hood: Hood, r: int) -> int:
     """ΔE in O(L) and 64 bits, from the autocorrelation."""
+    seldom_called()
     correlation = centred_row(hood.correlation, 0)
     forward, total = centred_row(hood.forward, np.int64(hood.spins[r] < 0)), 0
     for k in range(1, hood.length):

@@ -171,10 +171,23 @@ def least(_: Any, lanes: Any) -> Any:
     """The lowest of the lanes."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if lanes.bits == 16 and "+sse4.1" in _FEATURES:
+            return builder.sext(_least_on_x86(builder, values[0]), _I64)
         name = f"llvm.vector.reduce.smin.v{lanes.count}i{lanes.bits}"
         return builder.sext(_call(builder, name, lanes.llvm.element, *values), _I64)
 
     return types.int64(lanes), emit
+
+
+def _least_on_x86(builder: Any, vector: Any) -> Any:
+    """x86 has an instruction for eight unsigned lanes, which LLVM passes over if the result is broadcast."""
+    while (half := vector.type.count // 2) >= 8:
+        orders = [ir.Constant(ir.VectorType(_I32, half), list(range(at, at + half))) for at in (0, half)]
+        halves = [builder.shuffle_vector(vector, vector, order) for order in orders]
+        vector = _call(builder, f"llvm.smin.v{half}i16", halves[0].type, *halves)
+    sign = ir.Constant(vector.type, [-(2**15)] * 8)
+    lowest = _call(builder, "llvm.x86.sse41.phminposuw", vector.type, builder.xor(vector, sign))
+    return builder.extract_element(builder.xor(lowest, sign), _I32(0))
 
 
 @intrinsic
@@ -210,3 +223,14 @@ def rarely(_: Any, condition: Any) -> Any:
         return _call(builder, "llvm.expect.i1", cgutils.bool_t, values[0], cgutils.false_bit)
 
     return types.boolean(types.boolean), emit
+
+
+@intrinsic
+def seldom_called(_: Any) -> Any:
+    """Keep the calling function small and out of line, where it takes no registers from a hot loop."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
+        for attribute in ("cold", "noinline", "minsize", "optsize"):
+            builder.function.attributes.add(attribute)
+
+    return types.void(), emit

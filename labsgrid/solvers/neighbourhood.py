@@ -28,6 +28,7 @@ from labsgrid.solvers.lanes import (
     lowest_bit,
     rarely,
     row,
+    seldom_called,
     where,
 )
 from labsgrid.solvers.layout import Hood, Neighbourhood
@@ -231,6 +232,7 @@ def _admissible(hood: Hood, changes: Row, slot: int, aspiration: int) -> Any:
 @outlined
 def _best_move_without_lanes(hood: Hood, rng: Rng, energy: int) -> int:
     """The same choice in O(L²), for a sequence so poor that a ΔE might not fit its lane."""
+    seldom_called()
     lowest, ties = 1 << 62, 0
     for slot in range(len(hood.changes)):
         reached = _admissible_energy(hood, slot, energy)

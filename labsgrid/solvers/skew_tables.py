@@ -10,7 +10,17 @@ import numpy as np
 
 from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.compiling import inlined, outlined
-from labsgrid.solvers.lanes import WIDTH, centred_row, lane_numbers, lanes_at, rarely, row, store, where
+from labsgrid.solvers.lanes import (
+    WIDTH,
+    centred_row,
+    lane_numbers,
+    lanes_at,
+    rarely,
+    row,
+    seldom_called,
+    store,
+    where,
+)
 from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, round_up, size_class
 
 UNIT = 8
@@ -144,6 +154,7 @@ def _write_element(hood: Hood, r: int, value: int) -> None:
 @outlined
 def exact_delta(hood: Hood, position: int) -> int:
     """ΔE in O(L) and 64 bits, from the autocorrelation A² + B²."""
+    seldom_called()
     r = hood.size - 1 - position
     even, odd = centred_row(hood.squares, 0), centred_row(hood.squares, 1)
     doubled = centred_row(hood.doubled, r & 1)
