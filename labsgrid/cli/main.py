@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from labsgrid.common.errors import LabsgridError, LabsgridWarning
+from labsgrid.common.errors import INTERRUPTED, LabsgridError, LabsgridWarning
 from labsgrid.common.version import __version__
 
 # Section of the help page -> module of labsgrid.cli -> its commands.
@@ -30,7 +30,6 @@ _SECTIONS = {
 _MODULE_OF = {
     name: module for section in _SECTIONS.values() for module, names in section.items() for name in names
 }
-INTERRUPTED = 130
 
 
 class _Commands(click.Group):

@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+INTERRUPTED = 130
+"""The exit code after Ctrl-C or `cancel`."""
+
 
 class LabsgridError(Exception):
     """The work could not go on. The message names the cause and the remedy."""

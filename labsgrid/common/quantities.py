@@ -25,7 +25,7 @@ _UNIT_S = {
     for name in names.split()
 }
 _CLOCK_FACE = re.compile(r"(?:([0-9]+)-)?([0-9]+):([0-5]?[0-9]):([0-5]?[0-9](?:\.[0-9]+)?)")
-_AMOUNT_AND_UNIT = re.compile(rf"({_DECIMAL}) *([a-z]+)(?:,? +|(?=[0-9])|$)")
+_AMOUNT_AND_UNIT = re.compile(rf"({_DECIMAL}) *([a-z]+)(?: +|(?=[0-9])|$)")
 
 
 def _plain(text: str) -> str:
@@ -95,7 +95,9 @@ def parse_duration_s(text: str, *, bare_is_seconds: bool = True) -> float:
 def _sum_of_units_s(plain: str, text: str) -> Decimal:
     parts = _AMOUNT_AND_UNIT.findall(plain)
     units = [_UNIT_S[unit] for _, unit in parts if unit in _UNIT_S]
-    if not parts or _AMOUNT_AND_UNIT.sub("", plain) or len(set(units)) < len(parts):
+    # Units must fall, so that a list without its brackets ("1h 4d") is never added up.
+    falling = len(units) == len(parts) and units == sorted(set(units), reverse=True)
+    if not parts or not falling or _AMOUNT_AND_UNIT.sub("", plain):
         raise InputError(
             f"{quoted(text)} is not a duration. Write it like 90s, 1.5h, 1h30m, 4 days or 96:00:00."
         )
@@ -124,3 +126,8 @@ def format_duration(seconds: float) -> str:
     if seconds >= 120:
         return f"{seconds / 60:.3g} min"
     return f"{seconds * 1000:.3g} ms" if 0 < seconds < 0.1 else f"{seconds:.3g} s"
+
+
+def format_amount(value: float | None) -> str:
+    """182,400 or 0.0125."""
+    return "unknown" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

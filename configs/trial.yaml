@@ -1,0 +1,8 @@
+# yaml-language-server: $schema=spec.schema.json
+# Checks a new site in about two minutes, queueing aside: two quick hits, and two runs that use their limit.
+#   labsgrid submit configs/trial.yaml --cluster jobs/slurm.yaml
+solvers: [lssOrel_8]
+L: [71, 241]
+seeds: 2
+t_lmt: 45s
+checkpoint_every: 10s

@@ -1,0 +1,74 @@
+"""JSON Schemas of a spec and a profile, for an editor's completion and hints. `plan` has the last word."""
+
+from typing import Any
+
+from labsgrid.problem.groups import GROUPS
+from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH
+
+Schema = dict[str, Any]
+_DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
+_TEXT = {"type": "string"}
+# YAML readers disagree on whether 1e9 and 96:00:00 are numbers or strings.
+_AMOUNT = {"type": ["number", "string"]}
+_RANGE = {
+    "type": "object",
+    "properties": {"from": _AMOUNT, "to": _AMOUNT, "step": _AMOUNT},
+    "required": ["from", "to"],
+    "additionalProperties": False,
+}
+
+
+def _one_or_list(*kinds: Schema) -> Schema:
+    return {"anyOf": [*kinds, {"type": "array", "items": {"anyOf": list(kinds)}}]}
+
+
+def _mapping(**keys: tuple[Schema, str]) -> Schema:
+    properties = {key: {"description": meaning, **kind} for key, (kind, meaning) in keys.items()}
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _profile() -> Schema:
+    return _mapping(
+        kind=({"enum": ["local", "slurm", "pbs"]}, "Where the workers run."),
+        workers=(_AMOUNT, "Local processes. Default: one for each usable core."),
+        jobs=(_AMOUNT, "The most worker jobs at once, queued or running."),
+        cores=(_AMOUNT, "Cores in each job, with one task on each."),
+        memory=(_TEXT, "Memory of a whole job, with a unit: 4GB."),
+        walltime=(_AMOUNT, "The length of a job, with a unit or colons: 4h, 04:00:00."),
+        queue=(_AMOUNT, "The SLURM partition or PBS queue."),
+        account=(_AMOUNT, "The account to charge."),
+        interface=(_TEXT, "The network interface on which compute nodes reach the driver."),
+        prologue=(_one_or_list(_TEXT), "Shell lines to run first in each job."),
+        directives=(_one_or_list(_TEXT), "More scheduler options, one to a line: --qos=long."),
+        dialect=({"enum": ["pro", "torque"]}, "Which PBS it is."),
+        startup_timeout=(_AMOUNT, "How long a running job may take to connect."),
+        driver_walltime=(_AMOUNT, "The length of a driver job. Default: walltime."),
+        driver_queue=(_AMOUNT, "The queue for driver jobs. Default: queue."),
+        driver_memory=(_TEXT, "Memory of a driver job."),
+    )
+
+
+def profile_schema() -> Schema:
+    return {**_DRAFT, "title": "labsgrid cluster profile", **_profile()}
+
+
+def spec_schema() -> Schema:
+    solvers = _one_or_list(_TEXT, {"type": "object", "required": ["name"]})
+    length = {"type": "integer", "minimum": MIN_LENGTH, "maximum": MAX_LENGTH}
+    target = {"anyOf": [{"enum": ["best_known", "paper_2017", "none"]}, {"type": ["integer", "object"]}]}
+    keys = _mapping(
+        name=(_AMOUNT, "Names the results folder. Default: the file's stem."),
+        solvers=(solvers, "One solver or a list. 'labsgrid solvers' shows them."),
+        solver=(solvers, "The same as solvers."),
+        L=(_one_or_list(length, {"enum": list(GROUPS)}, _TEXT, _RANGE), "Lengths, groups and ranges."),
+        seeds=(_one_or_list(_AMOUNT, _RANGE), "A count (seeds 1 to N), a list or a range."),
+        t_lmt=(_one_or_list(_AMOUNT), "The time limit of each run, or a list of them: 90s, 1h30m, 4d."),
+        target=(target, "A table, none, {merit: 6.34} or {L: ENERGY, ...}."),
+        clock=({"enum": ["wall", "cpu"]}, "The clock that t_lmt is measured on."),
+        probe_lmt=(_AMOUNT, "A limit on probes, which is the same on every machine."),
+        load_factor=(_AMOUNT, "Wallclock over CPU time, for predictions until one is measured."),
+        on_improve=({"enum": ["report", "new_series"]}, "What a value below the target sets off."),
+        checkpoint_every=(_AMOUNT, "The most work that an unwarned kill can cost a run."),
+        cluster=(_profile(), "Where to run. --cluster FILE overrides it."),
+    )
+    return {**_DRAFT, "title": "labsgrid spec", **keys, "required": ["L", "seeds"]}

@@ -1,0 +1,167 @@
+"""Commands that look into a results folder, or stop its campaign."""
+
+import shlex
+import sys
+import time
+from typing import TYPE_CHECKING
+
+import click
+
+from labsgrid.cli.options import json_option
+from labsgrid.cli.output import print_fields, print_json, print_table
+from labsgrid.common.quantities import format_amount, format_duration
+
+if TYPE_CHECKING:
+    from labsgrid.cluster.standing import Status
+
+ROWS_SHOWN = 20
+WATCH_EVERY_S = 3
+WATCH_QUEUE_EVERY_S = 15
+"""Without a driver, each look asks the batch scheduler."""
+
+_folder_argument = click.argument("folder", type=click.Path(), metavar="DIR")
+
+
+@click.command("status")
+@_folder_argument
+@click.option("--watch", is_flag=True, help="Keep showing it until the campaign ends.")
+@click.option(
+    "--all", "show_all", is_flag=True, help=f"List all tasks and failures, not the first {ROWS_SHOWN}."
+)
+@json_option
+def status_command(folder: str, watch: bool, show_all: bool, as_json: bool) -> None:
+    """Show progress, running tasks, jobs and failures.
+
+    With both --watch and --json, only the last status is printed.
+
+    \b
+    Example:
+      labsgrid status results/smoke
+    """
+    from labsgrid.cluster.watch import status
+
+    while True:
+        current = status(folder)
+        is_last = not watch or current.state not in ("queued", "running")
+        if not as_json:
+            if watch:
+                click.clear()
+            _print_status(current, None if show_all else ROWS_SHOWN)
+        elif is_last:
+            print_json(current)
+        if is_last:
+            return
+        time.sleep(WATCH_EVERY_S if current.driver else WATCH_QUEUE_EVERY_S)
+
+
+def _print_status(status: "Status", most_rows: int | None) -> None:
+    from labsgrid.cluster.standing import count_jobs
+
+    left = (
+        ""
+        if status.core_hours_left_max is None
+        else f", at most {format_amount(status.core_hours_left_max)} left"
+    )
+    fields = {
+        "campaign": f"{status.name} ({status.state})",
+        "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), {status.running:,} running, "
+        f"{status.pending:,} pending, {status.failed:,} failed",
+        "core-hours": f"{format_amount(status.core_hours_used)} used{left}",
+        "time left": status.time_left_s and f"about {format_duration(round(status.time_left_s))}",
+        "driver": status.driver,
+        "driver jobs": count_jobs(status.jobs, "driver"),
+        "worker jobs": count_jobs(status.jobs, "worker"),
+    }
+    print_fields({label: value for label, value in fields.items() if value})
+    if status.best:
+        click.echo()
+        print_table(
+            ("L", "best E", "best F"), ((b.L, b.valueBest, f"{b.meritBest:.4f}") for b in status.best)
+        )
+    if status.runs:
+        click.echo()
+        runs = sorted(status.runs, key=lambda run: (run.worker is None, -run.share_of_limit))
+        print_table(
+            ("solver", "L", "seed", "of limit", "best E", "best F", "loadFactor", "worker"),
+            (
+                (
+                    *(run.solver, run.L, run.seed, f"{run.share_of_limit:.1%}", run.valueBest),
+                    *(
+                        f"{run.meritBest:.4f}",
+                        run.loadFactor and f"{run.loadFactor:.2f}",
+                        run.worker or "paused",
+                    ),
+                )
+                for run in runs[:most_rows]
+            ),
+        )
+        _say_how_many_more(len(runs), most_rows, err=False)
+    for note in status.notes:
+        click.echo(f"\n{note}")
+    print_failures(status, most_rows=most_rows)
+    if status.state in ("stopped", "cancelled", "failed"):
+        click.echo(f"\nTo carry on: labsgrid resume {shlex.quote(status.folder)}")
+
+
+def print_failures(status: "Status", *, most_rows: int | None = ROWS_SHOWN, err: bool = False) -> None:
+    for failure in status.failures[:most_rows]:
+        log = f"\n  see {failure.log}" if failure.log else ""
+        click.echo(f"failed: {failure.run}: {failure.message}{log}", err=err)
+    _say_how_many_more(len(status.failures), most_rows, err)
+    if status.error:
+        click.echo(f"\nThe campaign could not go on: {status.error}", err=err)
+
+
+def _say_how_many_more(count: int, most_rows: int | None, err: bool) -> None:
+    if most_rows is not None and count > most_rows:
+        click.echo(f"and {count - most_rows:,} more, which 'status --all' lists", err=err)
+
+
+@click.command("cancel")
+@_folder_argument
+@json_option
+def cancel_command(folder: str, as_json: bool) -> None:
+    """Stop a campaign and its jobs, and keep everything.
+
+    \b
+    Example:
+      labsgrid cancel results/tertiary
+    """
+    from labsgrid.cluster.watch import cancel
+
+    status = cancel(folder)
+    if as_json:
+        print_json(status)
+        return
+    click.echo(
+        f"Nothing of {status.name} is running now; {status.done:,} of {status.total:,} tasks are done."
+    )
+    if status.done < status.total:
+        click.echo(f"To carry on: labsgrid resume {shlex.quote(status.folder)}")
+
+
+@click.command("verify")
+@_folder_argument
+@json_option
+def verify_command(folder: str, as_json: bool) -> None:
+    """Recompute every record's energy, and check the folder's files.
+
+    Exits with 1 if anything is wrong. It changes nothing.
+
+    \b
+    Example:
+      labsgrid verify results/smoke
+    """
+    from labsgrid.campaign.verification import verify
+
+    found = verify(folder)
+    if as_json:
+        print_json(found)
+    else:
+        for problem in found.problems:
+            click.echo(problem)
+        verdict = f"{len(found.problems):,} wrong" if found.problems else "all is sound"
+        click.echo(f"Checked {found.records:,} records and {found.checkpoints:,} checkpoints: {verdict}.")
+        if found.problems:
+            click.echo(f"'labsgrid resume {shlex.quote(folder)}' sets damaged and stray files aside.")
+    sys.exit(1 if found.problems else 0)

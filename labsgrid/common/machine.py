@@ -1,0 +1,34 @@
+"""Facts about the machine that this process runs on."""
+
+import os
+import platform
+import re
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def cpu_model() -> str:
+    try:
+        name = re.search(r"^model name\s*:\s*(.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    except OSError:
+        name = None
+    return " ".join(name[1].split()) if name else platform.processor() or platform.machine()
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within its container's share."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores
+    return max(1, min(cores, quota // period))
+
+
+def job_id() -> str | None:
+    """The number of the batch job that this process belongs to."""
+    for variable in ("LABSGRID_JOB", "SLURM_JOB_ID", "PBS_JOBID"):
+        if value := os.environ.get(variable):
+            return value.partition(".")[0]
+    return None
