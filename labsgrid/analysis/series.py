@@ -1,0 +1,107 @@
+"""Which runs belong on one curve of effort against L."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from labsgrid.analysis.exponential import Sample, fits_badly
+from labsgrid.analysis.published import TargetKind, space_of, target_kind
+from labsgrid.analysis.records import runs_of, warn
+from labsgrid.analysis.wording import listed
+
+Variable = Literal["cntProbe", "walkLength", "runtime"]
+VARIABLES: tuple[Variable, ...] = ("cntProbe", "walkLength", "runtime")
+SERIES_COLUMNS = (*VARIABLES, "space", "cpuModel", "solverVersion")
+_MIN_LENGTHS_OF_A_PARITY = 3
+
+
+@dataclass(frozen=True)
+class Series:
+    """A solver's runs, each once, against one target for each L. All its targets are of one kind."""
+
+    solver: str
+    parity: Literal["odd", "even"] | None
+    kind: TargetKind
+    runs: pd.DataFrame
+
+    @property
+    def name(self) -> str:
+        return f"{self.solver} ({self.parity} L)" if self.parity else self.solver
+
+    def covers(self, length: int) -> bool:
+        return self.parity in (None, "odd" if length % 2 else "even")
+
+    def samples(self, variable: Variable) -> dict[int, Sample]:
+        """By L, leaving out the lengths at which nothing was spent or measured."""
+        samples = {int(length): sample_of(runs, variable) for length, runs in self.runs.groupby("L")}
+        return {length: sample for length, sample in samples.items() if sample.effort > 0}
+
+
+def sample_of(runs: pd.DataFrame, variable: str) -> Sample:
+    """The effort is NaN if any run lacks it, since leaving that run out would bias the mean."""
+    effort = runs[variable].to_numpy(float).sum()
+    return Sample(float(effort), len(runs) - int(runs["isCensored"].sum()), len(runs))
+
+
+def series_of(
+    tasks: pd.DataFrame, lengths: Iterable[int] | None = None, min_length: int | None = None
+) -> list[Series]:
+    """As in the paper, odd and even lengths are apart, where there are enough of both."""
+    runs = runs_of(tasks[["solver", "L", "seed", "valueTarget", "isCensored", *SERIES_COLUMNS]])
+    if lengths is not None:
+        runs = runs[runs["L"].isin(list(lengths))]
+    if min_length is not None:
+        runs = runs[runs["L"] >= min_length]
+    found = []
+    for solver, own in runs.groupby("solver", observed=True):
+        kind, own = _with_one_target_for_each_length(solver, own)
+        parities = {"odd": own[own["L"] % 2 == 1], "even": own[own["L"] % 2 == 0]}
+        if min(part["L"].nunique() for part in parities.values()) >= _MIN_LENGTHS_OF_A_PARITY:
+            found += [Series(solver, parity, kind, parities[parity]) for parity in ("odd", "even")]
+        elif len(own):
+            found.append(Series(solver, None, kind, own))
+    return found
+
+
+def warn_of_doubts(name: str, runs: pd.DataFrame) -> None:
+    """Say where these runs break what the estimates assume."""
+    if misfits := [
+        length
+        for (length, _, _), cell in runs.groupby(["L", "solver", "valueTarget"], observed=True)
+        if fits_badly(cell["cntProbe"].to_numpy(float), ~cell["isCensored"].to_numpy())
+    ]:
+        warn(
+            f"{name}: at {listed(misfits)} the probes to the target do not follow the exponential law "
+            "(Kaplan-Meier). Intervals, censored means and predictions rest on it."
+        )
+    if len(models := runs["cpuModel"].dropna().unique()) > 1:
+        warn(
+            f"{name}: the runtimes come from {len(models)} CPU types ({'; '.join(sorted(models)[:4])}). "
+            "Figures for runtime mix their speeds; those for cntProbe do not depend on them."
+        )
+    if (runs.groupby("solver", observed=True)["solverVersion"].nunique() > 1).any():
+        warn(f"{name}: the runs come from more than one version of a solver, which may search differently.")
+
+
+def _with_one_target_for_each_length(solver: str, runs: pd.DataFrame) -> tuple[TargetKind, pd.DataFrame]:
+    cells = runs.groupby(["L", "valueTarget"])
+    spaces = cells["space"].first()
+    kinds = [target_kind(L, space_of(space, L), target) for (L, target), space in spaces.items()]
+    targets = spaces.index.to_frame(index=False).assign(kind=kinds, runs=cells.size().to_numpy())
+    if len(unreachable := targets.loc[targets["kind"] == "unreachable", "L"]):
+        warn(f"{solver}: at {listed(unreachable)} a target lies below the proven optimum, and is left out.")
+    targets = targets[targets["kind"] != "unreachable"]
+    optimum, easier = (targets[targets["kind"] == kind] for kind in ("optimum", "easier"))
+    kind: TargetKind = "optimum" if optimum["L"].nunique() >= easier["L"].nunique() else "easier"
+    # A fixed merit factor meets the optimum at a few short lengths, and these belong on its curve.
+    chosen = optimum if kind == "optimum" else pd.concat([easier, optimum])
+    chosen = chosen.drop_duplicates("L")
+    if len(others := targets.drop(index=chosen.index)):
+        rule = "that stands for the optimum" if kind == "optimum" else "of the easier kind"
+        warn(
+            f"{solver}: a model takes one target for each L, the lowest {rule}. "
+            f"Runs against other targets are left out at {listed(others['L'])}."
+        )
+    return kind, runs[runs["valueTarget"] == runs["L"].map(chosen.set_index("L")["valueTarget"])]

@@ -1,0 +1,97 @@
+"""The commands that write and read other files: report, export and import."""
+
+from pathlib import Path
+
+import click
+
+from labsgrid.cli.options import COUNT, json_option
+from labsgrid.cli.output import print_json
+from labsgrid.cli.statistics import folders_argument
+from labsgrid.common.errors import InputError
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("report")
+@folders_argument
+@click.option(
+    "--out", type=_PATH, metavar="FILE", help="[default: DIR/report.html, or ./report.html for several]"
+)
+@click.option(
+    "--files", type=_PATH, metavar="DIR", help="Also save figures (SVG, PDF) and tables (CSV, LaTeX)."
+)
+@click.option("--min-L", "min_length", type=COUNT, help="Leave shorter lengths out of the models.")
+@json_option
+def report_command(
+    folders: tuple[Path, ...], out: Path | None, files: Path | None, min_length: int | None, as_json: bool
+) -> None:
+    """Write findings, figures and tables as one HTML page.
+
+    The page works offline, and holds each figure and table in the forms that a paper needs.
+
+    \b
+    Example:
+      labsgrid report results/starter --out starter.html --files figures
+    """
+    from labsgrid.report.page import write_report
+
+    page = write_report(folders, out, files=files, min_length=min_length)
+    if as_json:
+        print_json({"report": page})
+    else:
+        click.echo(page)
+
+
+@click.command("export")
+@folders_argument
+@click.option("--out", type=_PATH, metavar="FILE", help="A .csv or .parquet file.  [default: CSV on stdout]")
+@click.option("--spreadsheet", is_flag=True, help="Put 0b before each sequence, so that it is read as text.")
+@json_option
+def export_command(folders: tuple[Path, ...], out: Path | None, spreadsheet: bool, as_json: bool) -> None:
+    """Write the records as one CSV or Parquet file.
+
+    \b
+    Example:
+      labsgrid export results/starter --out starter.csv
+    """
+    from labsgrid.report.exporting import export, finished_records, to_csv
+
+    if out is None:
+        if as_json:
+            raise InputError("--json needs --out FILE, since without it the records go to stdout")
+        click.echo(to_csv(finished_records(folders), spreadsheet), nl=False)
+        return
+    records = export(folders, out, spreadsheet=spreadsheet)
+    if as_json:
+        print_json({"file": out, "records": records})
+    else:
+        click.echo(f"Wrote {records:,} records to {out}")
+
+
+@click.command("import")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.option("--out", type=_PATH, metavar="DIR", required=True, help="The results folder to make or add to.")
+@click.option(
+    "--solver", metavar="lMAts|lRRts", help="Which of these two printed the files; they print alike."
+)
+@click.option("--skip-unfinished", is_flag=True, help="Leave out runs whose program was killed.")
+@json_option
+def import_command(
+    files: tuple[Path, ...], out: Path, solver: str | None, skip_unfinished: bool, as_json: bool
+) -> None:
+    """Read the output of the 2017 paper's programs as records.
+
+    Takes what lssOrel, lssMAts, lssRRts, lMAts and lRRts print, with any number of runs in a file.
+    Importing a run twice adds nothing.
+
+    \b
+    Example:
+      labsgrid import logs/*.txt --out results/authors
+    """
+    from labsgrid.report.importing import import_runs
+
+    imported = import_runs(files, out, solver=solver, skip_unfinished=skip_unfinished)
+    if as_json:
+        print_json(imported)
+    else:
+        click.echo(f"Read {imported.runs:,} runs, of which {imported.added:,} are new to {out}")

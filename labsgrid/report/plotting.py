@@ -1,0 +1,138 @@
+"""One look for all figures: a single panel, sized for a paper's column, readable in grey and on a phone."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from labsgrid.analysis.exponential import Estimate, Floats
+
+GREY = "#666666"
+MOST_CURVES = 8
+# Okabe and Ito's colours, which colour-blind readers can tell apart, with their yellow darkened.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8400")
+_MARKERS = "osDPXph*<"
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (4.8, 3.6),
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.hashsalt": "labsgrid",  # the same records give the same file
+}
+_LEGEND_WIDTH_CHARACTERS = 72
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that the records allow. Nothing is drawn until it is asked for."""
+
+    section: str
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[Axes], None]
+
+    def figure(self) -> Figure:
+        with mpl.rc_context(STYLE):
+            figure = Figure()
+            axes = figure.add_subplot()
+            self.draw(axes)
+            _add_legend(figure, axes)
+        return figure
+
+    def render(self) -> dict[str, bytes]:
+        """The files' contents, by suffix."""
+        figure, files = self.figure(), {}
+        with mpl.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            for suffix, undated in (("svg", "Date"), ("pdf", "CreationDate")):
+                stream = io.BytesIO()
+                figure.savefig(stream, format=suffix, metadata={undated: None})
+                files[suffix] = stream.getvalue()
+                figure.set_layout_engine("none")
+        return files
+
+
+def _add_legend(figure: Figure, axes: Axes) -> None:
+    """Below the panel, where it hides no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        columns = max(1, min(4, _LEGEND_WIDTH_CHARACTERS // (max(map(len, labels)) + 7)))
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def label(text: str) -> str:
+    """A user's text, short and with no meaning to matplotlib."""
+    short = text if len(text) <= 48 else text[:45] + "..."
+    return "".join(filter(str.isprintable, short)).replace("$", r"\$").lstrip("_")
+
+
+def length_axis(axes: Axes) -> None:
+    axes.set_xlabel("sequence length $L$")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def columns_of(estimates: Iterable[Estimate]) -> Floats:
+    """Rows of values, lows and highs, with NaN for what is unknown."""
+    return np.array(list(estimates), float).reshape(-1, 3).T
+
+
+def draw_estimates(
+    axes: Axes,
+    x: Iterable[float],
+    estimates: Iterable[Estimate],
+    hollow: Iterable[bool],
+    index: int,
+    name: str,
+) -> None:
+    """Points with their intervals. A bound that stands alone is a triangle that points to the truth."""
+    places, is_hollow = np.array(list(x), float), np.array(list(hollow), bool)
+    value, low, high = columns_of(estimates)
+    style: dict[str, Any] = {"color": colour(index), "linestyle": "none", "marker": marker(index)}
+    axes.vlines(places, low, high, color=colour(index), linewidth=0.8)
+    axes.plot(places[~is_hollow], value[~is_hollow], label=label(name), **style)
+    axes.plot(places[is_hollow], value[is_hollow], markerfacecolor="white", **style)
+    only = np.isnan(value)
+    for bound, pointer in ((low, "^"), (high, "v")):
+        axes.plot(places[only], bound[only], pointer, color=colour(index), markerfacecolor="white")
+
+
+def draw_band(
+    axes: Axes, x: Iterable[float], estimates: Iterable[Estimate], index: int, name: str = ""
+) -> None:
+    places = list(x)
+    value, low, high = columns_of(estimates)
+    axes.plot(places, value, color=colour(index), label=label(name))
+    axes.fill_between(places, low, high, color=colour(index), alpha=0.13, linewidth=0)
+
+
+def spread(items: list[Any], most: int) -> list[Any]:
+    """At most this many, evenly spaced from the first to the last."""
+    return [items[round(place)] for place in np.linspace(0, len(items) - 1, min(most, len(items)))]
