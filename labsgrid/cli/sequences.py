@@ -153,3 +153,60 @@ def legendre_command(p: int, last: int | None, as_json: bool) -> None:
             for each in results
         ],
     )
+
+
+@click.command("walk")
+@click.argument("length", metavar="L", type=COUNT)
+@click.option(
+    "--solver",
+    "solvers",
+    multiple=True,
+    metavar="NAME",
+    help="Repeat to compare. Default: lssRRts, lssOrel_U.",
+)
+@click.option("--seed", type=COUNT, default=1, show_default=True)
+@click.option(
+    "--init", metavar="BITS", help="The common start, or 'random'. At L=21 the default is the paper's."
+)
+@click.option("--steps", type=POSITIVE_COUNT, default=100, show_default=True, help="Stop a walk here.")
+@click.option(
+    "--out", type=click.Path(path_type=Path), help="An .svg, .pdf or .png file. Default: walk-L.svg."
+)
+@click.option("--no-picture", is_flag=True, help="Print the steps alone.")
+@json_option
+def walk_command(
+    length: int,
+    solvers: tuple[str, ...],
+    seed: int,
+    init: str | None,
+    steps: int,
+    out: Path | None,
+    no_picture: bool,
+    as_json: bool,
+) -> None:
+    """Draw walks on the Hasse graph, and list their steps.
+
+    \b
+    Example:
+      labsgrid walk 13
+      labsgrid walk 21 --out tabu-against-walk.png
+    """
+    from labsgrid.report.walks import walk
+
+    if no_picture and out:
+        raise InputError("--out names a picture, and --no-picture asks for none. Keep one.")
+    picture = None if no_picture else out or Path(f"walk-{length}.svg")
+    walks = walk(length, solvers, seed=seed, init=init, steps=steps, out=picture)
+    if as_json:
+        print_json(walks)
+    else:
+        print_table(
+            ["solver", *vars(walks[0].steps[0])],
+            [
+                (each.solver, *{**vars(step), "revisit": "yes" if step.revisit else ""}.values())
+                for each in walks
+                for step in each.steps
+            ],
+        )
+    if picture:
+        click.echo(f"wrote {picture}", err=True)

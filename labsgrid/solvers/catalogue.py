@@ -129,8 +129,8 @@ BUILT_IN = (
         "(mu, lambda) evolution strategy (a baseline)",
         "labsgrid.solvers.evolution:EvolutionStrategy",
         (
-            Parameter("mu", "10", "parents in a generation", _count(1, 1000)),
-            Parameter("lambda", "30", "children in a generation", _count(1, 1000), keyword="lambda_"),
+            Parameter("mu", "5", "parents in a generation", _count(1, 1000)),
+            Parameter("lambda", "35", "children in a generation", _count(1, 1000), keyword="lambda_"),
         ),
         check_values=_check_offspring,
     ),

@@ -5,7 +5,6 @@ room under the best energy so far. No table of known values is read.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.common.errors import InputError, suggest
+from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import format_duration
 from labsgrid.problem.sequence import MIN_LENGTH, Space, canonic, merit_factor
 from labsgrid.solvers.exact_halves import Burdened, Halves, lightest_first, reverse
@@ -69,7 +69,7 @@ def plan_exact(length: int, space: Space | None, workers: int | None, force: boo
         raise InputError(f"L={length} is even, and skew symmetry needs an odd L. Use --space full.")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"{workers} workers are out of range. Choose 1 to {MAX_WORKERS}.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     workers = workers or cores
     scale, base = _COST_MODEL[space]
     estimate_s = scale * base ** min(length, 500) / min(workers, cores)
@@ -175,12 +175,12 @@ class _Search:
         self, a: NDArray[np.uint64], b: NDArray[np.uint64], heights: NDArray[np.int64]
     ) -> NDArray[np.int64]:
         length, skew = self._plan.length, self._plan.space == "skew"
-        both_ways = [
+        rows, columns = [
             np.stack([words, reverse(words, size)], axis=1).view(np.int64)
             for words, size in ((a, (length + 1) // 2), (b, length // 2))
         ]
         found = np.empty((16, 3), np.int64)
-        while (count := best_pairs(*both_ways, heights, length, skew, self.bound, found)) > len(found):
+        while (count := best_pairs(rows, columns, heights, length, skew, self.bound, found)) > len(found):
             found = np.empty((count, 3), np.int64)
         return found[:count]
 

@@ -87,7 +87,7 @@ def reverse(words: Words, size: int) -> Words:
     words = words.byteswap()
     for width, pattern in ((4, 0x0F0F0F0F0F0F0F0F), (2, 0x3333333333333333), (1, 0x5555555555555555)):
         shift, mask = np.uint64(width), np.uint64(pattern)
-        words = (words & mask) << shift | words >> shift & mask
+        words[:] = (words & mask) << shift | words >> shift & mask
     return words >> np.uint64(64 - size)
 
 

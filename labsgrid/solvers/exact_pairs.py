@@ -14,6 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from labsgrid.solvers.compiling import compiled, inlined
+from labsgrid.solvers.lanes import count_bits
+
 TILE = 256
 GROUP = 8
 """Lags added between two looks at the bound."""
@@ -23,22 +26,12 @@ Ints = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 
 
-@njit(inline="always")
-def _count_ones(word: int) -> int:
-    """LLVM turns this into the CPU's own instruction."""
-    x = np.uint64(word)
-    x -= (x >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    x = (x & np.uint64(0x3333333333333333)) + ((x >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    x = (x + (x >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((x * np.uint64(0x0101010101010101)) >> np.uint64(56))
-
-
-@njit
+@inlined
 def _disagreements(word: int, size: int, lag: int) -> int:
-    return _count_ones((word ^ (word >> lag)) & ~(-1 << max(size - lag, 0)))
+    return count_bits((word ^ (word >> lag)) & ~(-1 << max(size - lag, 0)))
 
 
-@njit
+@inlined
 def _lags_energy(word: int, size: int, other: int, other_size: int) -> int:
     """The energy of the even lags of the sequence with these halves."""
     total = 0
@@ -48,14 +41,14 @@ def _lags_energy(word: int, size: int, other: int, other_size: int) -> int:
     return total
 
 
-@njit
+@inlined
 def _odd_lags_energy(a: int, b: int, length: int, limit: int) -> int:
     """The energy of the odd lags, or just enough of it to pass the limit."""
     total = 0
     for shift in range(length // 2):
         terms = length - 2 * shift - 1
-        unlike = _count_ones((a ^ (b >> shift)) & ~(-1 << (terms + 1) // 2))
-        unlike += _count_ones((b ^ (a >> shift + 1)) & ~(-1 << terms // 2))
+        unlike = count_bits((a ^ (b >> shift)) & ~(-1 << (terms + 1) // 2))
+        unlike += count_bits((b ^ (a >> shift + 1)) & ~(-1 << terms // 2))
         total += (terms - 2 * unlike) ** 2
         if total > limit:
             break
@@ -74,7 +67,7 @@ def _tabulate(costs: Bytes, words: Ints, length: int, unit_shift: int) -> None:
         for unlike in range(size - lag + 1):
             row = costs[(lag - 1) * size + unlike]
             for lane in range(TILE):
-                correlation = min(abs(np.int32(correlations[lane] - 2 * unlike)), 64)
+                correlation: Any = min(abs(np.int32(correlations[lane] - 2 * unlike)), 64)
                 row[lane] = min(np.uint16(correlation * correlation) >> unit_shift, SATURATED)
 
 
@@ -121,7 +114,7 @@ def _zeroed_rows(count: int) -> Bytes:
     return memory[skip : skip + count * TILE].reshape((count, TILE))
 
 
-@njit(nogil=True, error_model="numpy")
+@compiled
 def best_pairs(a: Ints, b: Ints, heights: Ints, length: int, skew: bool, bound: int, found: Ints) -> int:
     """Fill `found` with (energy, A, B) of the lowest pairs, if any is within the bound; their number.
 

@@ -91,7 +91,7 @@ def _merits(spins: NDArray[np.float64], starts: range, lengths: range) -> NDArra
     for row, start in enumerate(starts):
         correlations = base.copy()
         for column, length in enumerate(lengths):
-            merits[row, column] = merit_factor(length, correlations @ correlations)
+            merits[row, column] = merit_factor(length, float(correlations @ correlations))
             append(correlations, start, length)
         append(base, start, shortest)
         base[:shortest] -= spins[start] * spins[start + 1 : start + 1 + shortest]
