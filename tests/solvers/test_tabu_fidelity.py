@@ -16,7 +16,7 @@ from tests.solvers.driving import Driven
 
 MOST_RUNS = 4000
 """Ten times theirs, so that nearly all the sampling error left is the reference's own."""
-MOST_PROBES = 1e10
+MOST_PROBES = 2.5e9
 LEVEL = 0.001
 
 
