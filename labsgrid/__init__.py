@@ -1,1 +1,117 @@
-"""Solver campaigns for the low-autocorrelation binary sequence (LABS) problem."""
+"""Solver campaigns for the low-autocorrelation binary sequence (LABS) problem.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that a quick command
+does not wait for numba, Dask or pandas.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from labsgrid.analysis.comparisons import compare
+    from labsgrid.analysis.fits import fit
+    from labsgrid.analysis.plan import plan
+    from labsgrid.analysis.predictions import predict
+    from labsgrid.analysis.records import read_records
+    from labsgrid.analysis.summaries import summary
+    from labsgrid.campaign.solve import solve
+    from labsgrid.campaign.spec import Spec
+    from labsgrid.campaign.specfile import load_spec
+    from labsgrid.campaign.starter import init
+    from labsgrid.campaign.verification import verify
+    from labsgrid.cluster.commands import resume, run, submit
+    from labsgrid.cluster.standing import Status
+    from labsgrid.cluster.watch import cancel, status
+    from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
+    from labsgrid.common.version import __version__
+    from labsgrid.problem.evaluation import evaluate
+    from labsgrid.problem.sequence import canonic, energy, expand_skew, merit_factor
+    from labsgrid.problem.tables import best_known
+    from labsgrid.report.exporting import export
+    from labsgrid.report.figures import plot
+    from labsgrid.report.importing import import_runs
+    from labsgrid.report.page import write_report
+    from labsgrid.report.walks import walk
+    from labsgrid.solvers.exact import exact
+    from labsgrid.solvers.legendre import legendre
+    from labsgrid.solvers.registry import list_solvers
+
+__all__ = [
+    "InputError",
+    "LabsgridError",
+    "LabsgridWarning",
+    "Spec",
+    "Status",
+    "__version__",
+    "best_known",
+    "cancel",
+    "canonic",
+    "compare",
+    "energy",
+    "evaluate",
+    "exact",
+    "expand_skew",
+    "export",
+    "fit",
+    "import_runs",
+    "init",
+    "legendre",
+    "list_solvers",
+    "load_spec",
+    "merit_factor",
+    "plan",
+    "plot",
+    "predict",
+    "read_records",
+    "resume",
+    "run",
+    "solve",
+    "status",
+    "submit",
+    "summary",
+    "verify",
+    "walk",
+    "write_report",
+]
+
+_MODULES = {
+    "common.errors": ("InputError", "LabsgridError", "LabsgridWarning"),
+    "common.version": ("__version__",),
+    "problem.sequence": ("canonic", "energy", "expand_skew", "merit_factor"),
+    "problem.tables": ("best_known",),
+    "problem.evaluation": ("evaluate",),
+    "solvers.exact": ("exact",),
+    "solvers.legendre": ("legendre",),
+    "solvers.registry": ("list_solvers",),
+    "campaign.solve": ("solve",),
+    "campaign.spec": ("Spec",),
+    "campaign.specfile": ("load_spec",),
+    "campaign.starter": ("init",),
+    "campaign.verification": ("verify",),
+    "cluster.commands": ("resume", "run", "submit"),
+    "cluster.standing": ("Status",),
+    "cluster.watch": ("cancel", "status"),
+    "analysis.plan": ("plan",),
+    "analysis.summaries": ("summary",),
+    "analysis.comparisons": ("compare",),
+    "analysis.fits": ("fit",),
+    "analysis.predictions": ("predict",),
+    "analysis.records": ("read_records",),
+    "report.exporting": ("export",),
+    "report.figures": ("plot",),
+    "report.importing": ("import_runs",),
+    "report.page": ("write_report",),
+    "report.walks": ("walk",),
+}
+
+if not TYPE_CHECKING:  # a type checker must still see a mistyped name
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"labsgrid.{module}"), name)
+        raise AttributeError(f"module 'labsgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

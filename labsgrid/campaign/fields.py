@@ -88,7 +88,8 @@ class Fields:
     def read_each(self, key: str, parse: Callable[[Node], T]) -> list[T]:
         """The values of a key that holds one item or a list, less those that are wrong."""
         values = []
-        for item in self.read(key, items_of, ()):
+        items: tuple[Node, ...] = self.read(key, items_of, ())
+        for item in items:
             with self.problems.at(item, key):
                 values.append(parse(item))
         return values

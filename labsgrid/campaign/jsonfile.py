@@ -18,7 +18,8 @@ def _adapter(kind: type) -> Any:
 
 
 def to_json(value: object) -> bytes:
-    return bytes(_adapter(type(value)).dump_json(value, indent=1)) + b"\n"
+    kind: type = type(value)
+    return bytes(_adapter(kind).dump_json(value, indent=1)) + b"\n"
 
 
 def from_json(kind: type[T], data: bytes) -> T:

@@ -1,6 +1,5 @@
 """A Parquet dataset that grows by replacing its last file, so that it is whole at every instant."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from labsgrid.campaign.task import Record
 PART_ROWS = 5000
 """Bounds both the cost of one rewrite and what one damaged file can take with it."""
 PART_BYTES = 32 * 2**20
+PART_PATTERN = f"part-{'[0-9]' * 5}.parquet"
 
 
 def part_path(dataset: Path, number: int) -> Path:
@@ -21,8 +21,7 @@ def part_path(dataset: Path, number: int) -> Path:
 
 
 def part_numbers(dataset: Path) -> list[int]:
-    matches = (re.fullmatch(r"part-(\d{5})\.parquet", path.name) for path in visible_files(dataset))
-    return [int(match[1]) for match in matches if match]
+    return [int(path.stem[-5:]) for path in visible_files(dataset) if path.match(PART_PATTERN)]
 
 
 def missing_parts(dataset: Path) -> list[Path]:

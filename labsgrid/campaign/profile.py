@@ -83,7 +83,7 @@ def parse_profile(node: Node, problems: Problems) -> Profile:
         interface=fields.read_text("interface", _word, None),
         prologue=tuple(_lines(fields, "prologue")),
         directives=_directives(fields, kind),
-        dialect=fields.read_text("dialect", one_of("pro", "torque"), "pro"),  # type: ignore[arg-type]
+        dialect=fields.read_text("dialect", one_of("pro", "torque"), "pro"),
         startup_timeout_s=fields.read_text("startup_timeout", parse_duration_s, default.startup_timeout_s),
         driver_walltime_s=fields.read_text("driver_walltime", _walltime_s, None),
         driver_queue=fields.read_text("driver_queue", _word, None),
@@ -126,6 +126,6 @@ def _directives(fields: Fields, kind: str | None) -> tuple[str, ...]:
         elif kind in _RESERVED and re.match(_RESERVED[kind], option):
             fields.complain(
                 "directives",
-                f"labsgrid sets {quoted(option)} itself. Remove it; 'walltime' and 'cores' have their own keys.",
+                f"labsgrid sets {quoted(option)} itself. Remove it ('walltime' and 'cores' are keys).",
             )
     return options

@@ -10,7 +10,7 @@ import pyarrow as pa
 from labsgrid.campaign import delivery
 from labsgrid.campaign.envelope import DamagedError, unseal
 from labsgrid.campaign.folder import CHECKPOINT_SUFFIX, DELIVERY_SUFFIX, Folder, visible_files
-from labsgrid.campaign.parts import missing_parts, read_part
+from labsgrid.campaign.parts import PART_PATTERN, missing_parts, read_part
 from labsgrid.campaign.record import SCHEMA
 from labsgrid.campaign.task import EFFORT_COLUMNS, Record
 from labsgrid.common.errors import InputError
@@ -38,26 +38,26 @@ class Scan:
     def deliveries(self) -> Iterator[tuple[Path, list[delivery.Finished]]]:
         """Read these before `records`: a driver deletes a delivery only after its rows are in there."""
         return self._each(
-            self._folder.inbox, DELIVERY_SUFFIX, lambda path: delivery.unpack(path.read_bytes())
+            self._folder.inbox, f"*{DELIVERY_SUFFIX}", lambda path: delivery.unpack(path.read_bytes())
         )
 
     def records(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Path, pa.Table]]:
         for path in missing_parts(self._folder.records):
             self.flaws.append(Flaw(path, "missing", "this file of records is missing", holds_records=True))
-        return self._each(self._folder.records, ".parquet", lambda path: read_part(path, SCHEMA, columns))
+        return self._each(self._folder.records, PART_PATTERN, lambda path: read_part(path, SCHEMA, columns))
 
     def states(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Path, pa.Table]]:
         return self._each(
-            self._folder.states, ".parquet", lambda path: read_part(path, STATE_SCHEMA, columns)
+            self._folder.states, PART_PATTERN, lambda path: read_part(path, STATE_SCHEMA, columns)
         )
 
     def checkpoints(self) -> Iterator[tuple[Path, Record]]:
-        return self._each(self._folder.checkpoints, CHECKPOINT_SUFFIX, checkpoint_record)
+        return self._each(self._folder.checkpoints, f"*{CHECKPOINT_SUFFIX}", checkpoint_record)
 
-    def _each(self, parent: Path, suffix: str, read: Callable[[Path], T]) -> Iterator[tuple[Path, T]]:
+    def _each(self, parent: Path, pattern: str, read: Callable[[Path], T]) -> Iterator[tuple[Path, T]]:
         holds_records = parent in (self._folder.records, self._folder.inbox)
         for path in visible_files(parent):
-            if path.suffix != suffix or path.is_dir():
+            if not path.match(pattern) or path.is_dir():
                 self.flaws.append(Flaw(path, "stray", "labsgrid did not write this", holds_records=False))
                 continue
             try:

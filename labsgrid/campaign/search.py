@@ -50,8 +50,8 @@ class Search:
             self._state = self._solver.restore(saved.arrays)
         else:
             raise LabsgridError(
-                f"the checkpoint of {run} is from version {earlier['solverVersion']} of that solver, and this "
-                f"is version {self._solver.version}. Go back to that version, or use a new results folder."
+                f"the checkpoint of {run} is from version {earlier['solverVersion']} of that solver, "
+                f"and this is version {self._solver.version}. Go back to that one, or use a new folder."
             )
         self.cpu_s: float = earlier.get("runtime", 0.0)
         self.wall_s: float = earlier.get("wallclock", 0.0)

@@ -42,13 +42,13 @@ def solve(
         None if probe_lmt is None else parse_count(str(probe_lmt), minimum=1),
         "wall",
     )
-    search = Search(run, init=None if init is None else _full_sequence(init, length, info.space))
+    search = Search(run, init=None if init is None else full_sequence(init, length, info.space))
     while not search.is_over(limits):
         search.advance(limits)
     return search.record(limits)
 
 
-def _full_sequence(text: str, length: int, space: Space) -> str:
+def full_sequence(text: str, length: int, space: Space) -> str:
     bits = "".join(tidy(text).split())
     half = (length + 1) // 2
     if len(to_spins(bits)) == half and space == "skew":

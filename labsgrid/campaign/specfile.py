@@ -81,10 +81,10 @@ def parse_spec(root: Node, source: str, default_name: str) -> Spec:
         series=_series(fields),
         seed_spans=fields.read("seeds", lambda node: _seed_spans(node, problems), ()),
         t_lmts_s=tuple(sorted(t_lmts_s or [None], key=lambda limit: limit or float("inf"))),
-        clock=fields.read_text("clock", one_of("wall", "cpu"), "wall"),  # type: ignore[arg-type]
+        clock=fields.read_text("clock", one_of("wall", "cpu"), "wall"),
         probe_lmt=fields.read_text("probe_lmt", _probe_limit, None),
         load_factor=fields.read_text("load_factor", parse_positive, None),
-        on_improve=fields.read_text("on_improve", one_of("report", "new_series"), "report"),  # type: ignore[arg-type]
+        on_improve=fields.read_text("on_improve", one_of("report", "new_series"), "report"),
         checkpoint_every_s=fields.read_text("checkpoint_every", parse_duration_s, DEFAULT_CHECKPOINT_EVERY_S),
         cluster=fields.read("cluster", lambda node: parse_profile(node, problems), Profile()),
     )
@@ -271,9 +271,9 @@ def _warn_of_unreachable_targets(spec: Spec, source: str) -> None:
         and series.target is not None
         and series.target < entry.energy
     }
-    if lengths:
+    if listed := ", ".join(map(str, sorted(lengths))):
         warnings.warn(
-            f"{source}: the target lies below the proven optimum at L = {', '.join(map(str, sorted(lengths)))}, "
+            f"{source}: the target lies below the proven optimum at L = {listed}, "
             "so those runs can end only at their limit.",
             LabsgridWarning,
             stacklevel=3,

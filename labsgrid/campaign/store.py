@@ -88,7 +88,7 @@ class Store:
         outcome = "Whatever the spec needs from it is run again." if flaw.kind != "stray" else ""
         if flaw.kind != "missing":
             outcome = f"Moved to {self.folder.set_aside(flaw.path)}. {outcome}"
-        if flaw.kind != "stray" and flaw.path.match("records/part-?????.parquet"):
+        if flaw.kind != "stray" and flaw.path.parent == self.folder.records:
             # An empty file in its place tells a mended gap from a new one.
             write_part(self.folder, flaw.path, SCHEMA.empty_table())
         warnings.warn(f"{flaw}. {outcome}".strip(), LabsgridWarning, stacklevel=2)

@@ -64,6 +64,7 @@ def parse_yaml(text: str, source: str) -> Node:
         raise InputError(f"{source}:{line}: {message}") from None
 
 
+_TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep. A spec needs three."
 _TABS = "a tab is used to indent, and YAML allows only spaces. Replace it with two spaces."
 
 
@@ -79,8 +80,10 @@ def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
     is_unclosed = error.context_mark is not None and "block" not in str(error.context)
     mark = error.context_mark if is_unclosed and error.context_mark else error.problem_mark
     lines = text.split("\n")
-    if re.match(r" *\t", lines[min(mark.line, len(lines) - 1)]):
-        return mark.line + 1, _TABS
+    if re.match(r" *\t", lines[min(error.problem_mark.line, len(lines) - 1)]):
+        return error.problem_mark.line + 1, _TABS
+    if "nesting" in str(error.problem):
+        return mark.line + 1, _TOO_DEEP
     return mark.line + 1, (
         f"not valid YAML ({error.problem}). Write 'key: value' with a space after the colon, "
         "line up the indentation, and close each bracket and quote."
@@ -146,4 +149,4 @@ class _Builder:
 
 def _check_depth(depth: int, line: int) -> None:
     if depth > MAX_DEPTH:
-        raise LineError(line, f"nested more than {MAX_DEPTH} levels deep. A spec needs three.")
+        raise LineError(line, _TOO_DEEP)

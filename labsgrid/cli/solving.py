@@ -78,7 +78,7 @@ def solvers_command(as_json: bool) -> None:
             ]
         )
         return
-    rows = []
+    rows: list[tuple[str, str, str]] = []
     for family in families:
         rows.append((family.name, family.space, family.summary))
         rows += [

@@ -64,8 +64,8 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
     )
     fields = {
         "campaign": f"{status.name} ({status.state})",
-        "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), {status.running:,} running, "
-        f"{status.pending:,} pending, {status.failed:,} failed",
+        "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), "
+        f"{status.running:,} running, {status.pending:,} pending, {status.failed:,} failed",
         "core-hours": f"{format_amount(status.core_hours_used)} used{left}",
         "time left": status.time_left_s and f"about {format_duration(round(status.time_left_s))}",
         "driver": status.driver,

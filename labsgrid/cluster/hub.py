@@ -33,7 +33,8 @@ def driver_host(profile: Profile) -> str:
         return socket.gethostbyname(socket.gethostname())
     except OSError as error:
         raise LabsgridError(
-            f"the host name {socket.gethostname()} has no address ({error}). Set 'interface' in the cluster profile."
+            f"the host name {socket.gethostname()} has no address ({error}). "
+            "Set 'interface' in the cluster profile."
         ) from None
 
 

@@ -18,8 +18,8 @@ _TAIL_LINES = 8
 _CAUSES = (
     (
         CANNOT_REACH,
-        "they start, but cannot reach the driver. Set 'interface' in the cluster profile to a network that the "
-        "compute nodes share ('ip addr' lists them), or use 'submit', which puts the driver on a compute node.",
+        "they start, but cannot reach the driver. Set 'interface' in the cluster profile to a network that "
+        "the compute nodes share ('ip addr' lists them), or use 'submit', which puts the driver among them.",
     ),
     (
         NO_DRIVER,

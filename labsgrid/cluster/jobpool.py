@@ -141,8 +141,8 @@ class JobPool(Pool):
         if _NEVER_STARTS.search(job.reason) or "launch failed" in job.reason:
             self._release([tracked])
             self._strike(
-                f"the scheduler holds worker jobs for good ({job.reason}). Check 'queue', 'account', 'walltime', "
-                "'cores' and 'memory' in the cluster profile against the site's limits.",
+                f"the scheduler holds worker jobs for good ({job.reason}). Check 'queue', 'account', "
+                "'walltime', 'cores' and 'memory' in the cluster profile against the site's limits.",
                 1 if "launch failed" in job.reason else STRIKES_IN_A_ROUND,
             )
         elif job.state != "running":
@@ -195,9 +195,9 @@ class JobPool(Pool):
         try:
             job_id = self._scheduler.submit(self._script)
         except (BusyError, RefusedError) as error:
-            if isinstance(error, RefusedError) and not self._jobs:
-                if not self._is_proven or self._refusal.count >= ROUNDS_ONCE_PROVEN:
-                    raise
+            is_last_try = not self._is_proven or self._refusal.count >= ROUNDS_ONCE_PROVEN
+            if isinstance(error, RefusedError) and is_last_try and not self._jobs:
+                raise
             self._refusal.extend(self._now_s(), f"The scheduler takes no more jobs for now; waiting. {error}")
             self._changed_s = self._now_s()
             self._polled_s = -math.inf  # the job may exist all the same
@@ -239,5 +239,5 @@ def _will_connect(job: _Tracked) -> bool:
 
 
 def job_of(listed: Listed) -> Job:
-    state: JobState = listed.state if listed.state in ("queued", "ending") else "running"  # type: ignore[assignment]
+    state: JobState = listed.state if listed.state in ("queued", "ending") else "running"
     return Job(listed.id, listed.role, state, listed.reason)

@@ -18,6 +18,7 @@ from labsgrid.cluster.launch import Launch
 from labsgrid.common.errors import LabsgridError
 
 T = TypeVar("T")
+ListedState = Literal["queued", "running", "suspended", "ending", "interrupted"]
 COMMAND_TIMEOUT_S = 120
 CLEAR_WITHIN_S = 90.0
 
@@ -47,7 +48,7 @@ class BusyError(LabsgridError):
 class Listed:
     id: str
     role: Literal["worker", "driver"]
-    state: Literal["queued", "running", "suspended", "ending", "interrupted"]
+    state: ListedState
     """A job that ended of itself is not listed. "interrupted" is one that was lately ended from outside."""
     reason: str = ""
 
@@ -125,7 +126,7 @@ class BatchScheduler(ABC):
 class Slurm(BatchScheduler):
     submit_command = "sbatch"
     cancel_command = "scancel"
-    _STATES = (
+    _STATES: tuple[tuple[ListedState, str], ...] = (
         ("queued", "PENDING CONFIGURING REQUEUED REQUEUE_HOLD REQUEUE_FED RESV_DEL_HOLD SPECIAL_EXIT"),
         ("running", "RUNNING RESIZING SIGNALING"),
         ("suspended", "SUSPENDED STOPPED"),
@@ -140,7 +141,7 @@ class Slurm(BatchScheduler):
         return [
             Listed(
                 job_id, self._role_of[name], state, reason if state == "queued" and reason != "None" else ""
-            )  # type: ignore[arg-type]
+            )
             for job_id, name, word, reason in rows
             for state, words in self._STATES
             if name in self._role_of and word in words.split()
@@ -159,7 +160,12 @@ class Slurm(BatchScheduler):
 class Pbs(BatchScheduler):
     submit_command = "qsub"
     cancel_command = "qdel"
-    _STATES = (("queued", "QHWT"), ("running", "R"), ("suspended", "SU"), ("ending", "E"))
+    _STATES: tuple[tuple[ListedState, str], ...] = (
+        ("queued", "QHWT"),
+        ("running", "R"),
+        ("suspended", "SU"),
+        ("ending", "E"),
+    )
 
     def list_jobs(self) -> list[Listed]:
         # Both dialects print: id, user, queue, name, session, nodes, tasks, memory, time, state, elapsed.
@@ -167,7 +173,7 @@ class Pbs(BatchScheduler):
             line.split() for line in _call(["qstat", "-u", pwd.getpwuid(os.getuid()).pw_name]).splitlines()
         ]
         return [
-            Listed(job_id[0], self._role_of[row[3]], state)  # type: ignore[arg-type]
+            Listed(job_id[0], self._role_of[row[3]], state)
             for row in rows
             if len(row) >= 6 and row[3] in self._role_of and (job_id := re.match(r"\d+", row[0]))
             for state, letters in self._STATES

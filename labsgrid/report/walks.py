@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from labsgrid.campaign.solve import full_sequence as full_sequence
+from labsgrid.campaign.solve import full_sequence
 from labsgrid.common.errors import InputError
 from labsgrid.common.files import write_atomically
 from labsgrid.common.quantities import parse_count

@@ -1,0 +1,216 @@
+"""Real drivers and Dask workers on loopback, with real signals."""
+
+import contextlib
+import ipaddress
+import random
+import resource
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+import labsgrid
+from labsgrid.campaign.folder import Folder
+from labsgrid.cluster.contact import load_security, make_keys, read_contact
+from tests.running import (
+    assert_as_if_unbroken,
+    cli,
+    cli_json,
+    is_gone,
+    rows,
+    start,
+    status_or_none,
+    wait_for,
+    wait_for_search,
+    write_yaml,
+)
+
+ENDLESS = {"solver": "lssOrel", "L": 127, "seeds": 3, "t_lmt": "1h", "target": "none"}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    labsgrid.solve(127, probe_lmt=1)
+
+
+@contextlib.contextmanager
+def endless_campaign(tmp_path):
+    spec = write_yaml(tmp_path / "s.yaml", **ENDLESS)
+    driver = start("run", spec, "--out", tmp_path / "r", "--workers", 2)
+    try:
+        wait_for_search(tmp_path / "r", runs=2)
+        yield driver, driver.children()
+    finally:
+        if driver.poll() is None:
+            driver.kill()
+
+
+def test_the_smoke_campaign_ends_with_hits_and_censored_runs(tmp_path):
+    result = cli("run", Path("configs/smoke.yaml").absolute(), cwd=tmp_path)
+    records = rows(tmp_path / "results/smoke")
+    assert len(records) == 50 and {row["isCensored"] for row in records} == {True, False}
+    assert "censored" in result.stdout and "results/smoke/records" in result.stdout
+    assert "/50 done" in result.stderr and "\x1b" not in result.stderr
+    assert labsgrid.verify(tmp_path / "results/smoke").problems == ()
+
+
+def test_a_live_campaign_is_closed_to_others_and_saves_all_on_ctrl_c(tmp_path):
+    folder = Folder(tmp_path / "r")
+    with endless_campaign(tmp_path) as (driver, workers):
+        status = cli_json("status", folder.root)
+        assert [status[key] for key in ("total", "done", "running", "pending", "failed")] == [3, 0, 2, 1, 0]
+        assert all(0 < run["share_of_limit"] < 1 and run["loadFactor"] > 0.9 for run in status["runs"])
+        refused = cli("run", tmp_path / "s.yaml", "--out", folder.root, exit_code=1)
+        assert f"process {driver.pid}" in refused.stderr
+
+        sockets = [one for process in (driver, *workers) for one in process.net_connections()]
+        assert sockets and all(ipaddress.ip_address(one.laddr.ip).is_loopback for one in sockets)
+        assert all(path.stat().st_mode & 0o077 == 0 for path in (folder.keys, *folder.keys.iterdir()))
+        assert_only_the_keys_open(folder, tmp_path)
+
+        for process in (driver, *workers):  # as a terminal does
+            process.send_signal(signal.SIGINT)
+        stderr = driver.communicate(timeout=30)[1]
+    assert driver.returncode == 130 and "labsgrid resume" in stderr and "Traceback" not in stderr
+    assert all(map(is_gone, workers))
+    after = labsgrid.status(folder.root)
+    assert (after.state, after.done, len(after.runs)) == ("stopped", 0, 2)
+    assert after.core_hours_used >= status["core_hours_used"]
+
+
+def assert_only_the_keys_open(folder, tmp_path):
+    address = read_contact(folder).address
+    with Client(address, security=load_security(folder), set_as_default=False) as client:
+        assert len(client.nthreads()) == 2
+    other = Folder(tmp_path / "other")
+    other.make_subfolders()
+    make_keys(other)
+    # This intruder trusts the driver, so that it is the driver who must refuse.
+    pem = str(other.keys / "campaign.pem")
+    trusting = Security(
+        tls_ca_file=str(folder.keys / "campaign.pem"), tls_client_cert=pem, tls_client_key=pem
+    )
+    for target, security in ((address.replace("tls", "tcp"), None), (address, trusting)):
+        with pytest.raises(OSError):
+            Client(target, security=security, timeout=0.5, set_as_default=False)
+
+
+def test_cancel_from_another_shell(tmp_path):
+    with endless_campaign(tmp_path) as (driver, workers):
+        status = cli_json("cancel", tmp_path / "r")
+        driver.communicate(timeout=30)
+    assert (status["state"], status["running"], len(status["runs"])) == ("cancelled", 0, 2)
+    assert driver.returncode == 130 and all(map(is_gone, workers))
+
+
+def test_workers_save_and_leave_when_their_driver_is_killed(tmp_path):
+    with endless_campaign(tmp_path) as (driver, workers):
+        driver.kill()
+        wait_for(lambda: all(map(is_gone, workers)), 30)
+    assert len(labsgrid.status(tmp_path / "r").runs) == 2
+
+
+@pytest.mark.parametrize("kills", [3, pytest.param(24, marks=pytest.mark.slow)])
+def test_kills_at_random_instants_change_no_result(tmp_path, kills):
+    chance, out = random.Random(kills), tmp_path / "r"
+    keys = {
+        "solvers": ["lssOrel", "lssOrel_U"],
+        "L": [21, 57, 127],
+        "probe_lmt": 5e8,
+        "checkpoint_every": "50ms",
+    }
+    seeds = 2
+    command = ("run", tmp_path / "s.yaml", "--out", out, "--workers", 2)
+    for kill in range(kills):
+        seeds += 1  # so that work remains however fast the machine is
+        write_yaml(tmp_path / "s.yaml", **keys, seeds=seeds)
+        driver = start(*command)
+        if kill % 4 != 3:  # else it may strike while the driver starts
+            wait_for(lambda: driver.poll() is not None or ((s := status_or_none(out)) and s.running))  # noqa: B023
+        time.sleep(chance.uniform(0, 0.6))
+        with contextlib.suppress(psutil.NoSuchProcess):
+            workers = driver.children()
+            for victim in [[driver], workers[:1], [driver, *workers]][kill % 3]:
+                victim.kill()
+        driver.communicate()
+        assert driver.returncode in ((0,) if kill % 3 == 1 else (0, -9))
+    cli(*command)
+    records = rows(out)
+    assert len(records) == len({(row["solver"], row["L"], row["seed"]) for row in records}) == 6 * seeds
+    assert all(row["cntProbe"] >= 5e8 for row in records if row["isCensored"])
+    assert any(row["attempts"] > 1 for row in records)
+    assert_as_if_unbroken(records)
+
+
+def test_a_task_that_raises_fails_alone_and_makes_no_record(tmp_path):
+    spec = write_yaml(
+        tmp_path / "s.yaml", solver="tests.faulty_solvers:Raising", L=[5, 7, 9], seeds=4, probe_lmt=5000
+    )
+    result = cli("run", spec, "--out", tmp_path / "r", "--workers", 1, exit_code=1)
+    assert "L=7 seed=1: ZeroDivisionError: a fault at L=7" in result.stderr
+    assert sorted({row["L"] for row in rows(tmp_path / "r")}) == [5, 9]
+    status = labsgrid.status(tmp_path / "r")
+    assert (status.state, status.done, status.failed, status.pending) == ("failed", 8, 4, 0)
+    assert "failed 3 times" in Path(status.failures[0].log).read_text()
+
+
+def test_a_write_that_fails_stops_with_a_message_and_damages_nothing(tmp_path):
+    spec = write_yaml(tmp_path / "s.yaml", solver="lssOrel", L=21, seeds=1500, t_lmt="1m")
+    command = ("run", spec, "--out", tmp_path / "r", "--workers", 1)
+    full = cli(
+        *command, exit_code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000,) * 2)
+    )
+    assert "cannot write" in full.stderr and "File too large" in full.stderr
+    assert labsgrid.verify(tmp_path / "r").problems == ()
+    cli(*command)
+    assert [row["seed"] for row in rows(tmp_path / "r")] == list(range(1, 1501))
+    assert sum(path.is_file() for path in (tmp_path / "r").rglob("*")) < 15
+
+
+def test_a_script_with_no_main_guard_runs_and_aims_only_at_loopback(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import sys, labsgrid\n"
+        "def refuse(event, args):\n"
+        "    if event == 'socket.connect' and args[1][0] != '127.0.0.1':\n"
+        "        sys.exit(f'aimed at {args[1]}')\n"
+        "sys.addaudithook(refuse)\n"
+        "print(labsgrid.run({'solver': 'lssOrel', 'L': 21, 'seeds': 5, 't_lmt': 9}, workers=1).hits)\n"
+    )
+    result = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("5\n", "")
+
+
+def test_a_users_own_client_is_used_and_left_running(tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with Client(n_workers=1, threads_per_worker=2, set_as_default=False, **options) as client:
+        status = labsgrid.run(
+            {"solver": "lssOrel", "L": 41, "seeds": 9, "t_lmt": 60}, out=tmp_path / "a", client=client
+        )
+        assert (status.state, status.hits) == ("finished", 9)
+
+        canceller = threading.Thread(
+            target=lambda: (wait_for_search(tmp_path / "b", 2), labsgrid.cancel(tmp_path / "b"))
+        )
+        canceller.start()
+        status = labsgrid.run(ENDLESS, out=tmp_path / "b", client=client)
+        canceller.join()
+        assert (status.state, len(status.runs)) == ("cancelled", 2)
+        assert client.submit(sum, [1, 2]).result(timeout=30) == 3
+
+
+def test_a_worker_of_another_version_says_so_and_leaves(tmp_path):
+    (tmp_path / "keys").mkdir()
+    (tmp_path / "keys/driver.json").write_text('{"address": "tls://127.0.0.1:1", "version": "0.0.1"}')
+    worker = [sys.executable, "-m", "labsgrid.cluster.worker", tmp_path, "--name", "w"]
+    result = subprocess.run(worker, capture_output=True, text=True)
+    assert result.returncode == 1 and "the driver has 0.0.1" in result.stderr
