@@ -9,6 +9,7 @@ from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.compiling import inlined, outlined
 from labsgrid.solvers.lanes import (
     WIDTH,
+    add_to,
     centred_row,
     lane_numbers,
     lanes_at,
@@ -16,6 +17,7 @@ from labsgrid.solvers.lanes import (
     seldom_called,
     store,
     where,
+    widen,
 )
 from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, size_class
 
@@ -29,11 +31,11 @@ def build(spins: Spins) -> Neighbourhood:
     tables: Fields = [
         ("correlation", lane, (2 * slots,)),  # 2C
         ("square", lane, (2 * slots,)),  # S
-        ("forward", lane, (2, 4 * slots)),  # −4s, then +4s
-        ("backward", lane, (2, 4 * slots)),  # the same, with s_i at index −i
-        ("spread", lane, (4, 2 * slots)),  # −4s by parity, then +4s
+        ("forward", np.int8, (2, 4 * slots)),  # −4s, then +4s
+        ("backward", np.int8, (2, 4 * slots)),  # the same, with s_i at index −i
+        ("spread", np.int8, (4, 2 * slots)),  # −4s by parity, then +4s
     ]
-    hood = Neighbourhood("full", record_dtype(lane, slots, tables))
+    hood = Neighbourhood("full", record_dtype(lane, slots, 2 * WIDTH, tables))
 
     s, i = spins.astype(float), np.arange(length)
     correlation, square = np.correlate(s, s, "full"), np.convolve(s, s)
@@ -62,24 +64,21 @@ def update(hood: Hood, r: int) -> None:
     changes, correlation, square = row(hood.changes, 0), centred_row(hood.correlation, 0), row(hood.square, 0)
     forward, backward = centred_row(hood.forward, negative), centred_row(hood.backward, negative)
     spread = centred_row(hood.spread, 2 * negative + (r & 1))
-    for p in range(0, slots, WIDTH):
-        bracket = (
-            lanes_at(correlation, p - r) + lanes_at(square, p + r) + (lanes_at(backward, p - 2 * r) >> 1)
-        )
-        step = lanes_at(spread, p + (-r >> 1)) - (lanes_at(forward, p) >> 1) * bracket - 8
-        old = lanes_at(changes, p)
+    block, at_twice_r = hood.block, square[2 * r]
+    for p in range(0, slots, len(block)):
+        old = lanes_at(changes, p, block)
+        bracket = lanes_at(correlation, p - r, block) + lanes_at(square, p + r, block)
+        bracket = bracket + (widen(lanes_at(backward, p - 2 * r, block), old) >> 1)
+        step = widen(lanes_at(spread, p + (-r >> 1), block) - 8, old)
+        step = step - (widen(lanes_at(forward, p, block), old) >> 1) * bracket
         store(changes, p, where(lane_numbers(old) + p == r, old * -1, old + step))
 
-    for k in range(0, 2 * slots, WIDTH):
+    # 2C += −4e·(s(r+k) + s(r−k)) but at lag 0, which is never read, and S += −4e·s(k−r) but at 2r.
+    for k in range(0, 2 * slots, len(block)):
         lag = k - slots
-        store(
-            correlation,
-            lag,
-            lanes_at(correlation, lag) + lanes_at(forward, lag + r) + lanes_at(backward, lag - r),
-        )
-        store(square, k, lanes_at(square, k) + lanes_at(forward, k - r))
-    correlation[0] = 2 * hood.length
-    square[2 * r] += 4
+        add_to(correlation, lag, lanes_at(forward, lag + r, block) + lanes_at(backward, lag - r, block))
+        add_to(square, k, lanes_at(forward, k - r, block))
+    square[2 * r] = at_twice_r
 
     for negated in range(2):
         value = 4 if negated == negative else -4

@@ -83,6 +83,7 @@ _define_operator(operator.rshift, "ashr")
 _define_operator(operator.or_, "or_")
 _define_operator(operator.and_, "and_")
 _define_operator(operator.eq, "icmp_signed", "==")
+_define_operator(operator.ne, "icmp_signed", "!=")
 _define_operator(operator.lt, "icmp_signed", "<")
 _define_operator(operator.le, "icmp_signed", "<=")
 
@@ -108,25 +109,32 @@ centred_row = _row_finder(1)
 """centred_row(table, number): the same, with index 0 in the middle."""
 
 
-def _loader(count: int) -> Any:
-    @intrinsic
-    def load(_: Any, source: Any, index: Any) -> Any:
-        lanes = Lanes(source.dtype.bitwidth, count)
-
-        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            return builder.load(
-                builder.bitcast(builder.gep(values[0], values[1:]), lanes.llvm.as_pointer()), align=1
-            )
-
-        return lanes(source, types.int64), emit
-
-    return load
+@intrinsic
+def shifted(_: Any, source: Any, index: Any) -> Any:
+    """The row whose entry 0 is this row's entry `index`."""
+    return source(source, types.int64), lambda _context, builder, _signature, values: builder.gep(
+        values[0], values[1:]
+    )
 
 
-lanes_at = _loader(WIDTH)
-"""lanes_at(row, index): the WIDTH entries from that index on."""
-double_lanes_at = _loader(2 * WIDTH)
-"""Twice as many, which fill the `bits` of a mask better."""
+@intrinsic
+def lanes_at(_: Any, source: Any, index: Any, like: Any) -> Any:
+    """The entries of a row from this index on, as many as the table `like` has."""
+    lanes = Lanes(source.dtype.bitwidth, like.shape[-1])
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.gep(values[0], [values[1]])
+        return builder.load(builder.bitcast(address, lanes.llvm.as_pointer()), align=1)
+
+    return lanes(source, types.int64, like), emit
+
+
+@intrinsic
+def widen(_: Any, narrow: Any, like: Any) -> Any:
+    """The same values in lanes as wide as those of `like`."""
+    return like(narrow, like), lambda _context, builder, _signature, values: builder.sext(
+        values[0], like.llvm
+    )
 
 
 @intrinsic
@@ -136,6 +144,32 @@ def store(_: Any, target: Any, index: Any, lanes: Any) -> Any:
         builder.store(values[2], builder.bitcast(address, lanes.llvm.as_pointer()), align=1)
 
     return types.void(target, types.int64, lanes), emit
+
+
+@intrinsic
+def add_to(_: Any, target: Any, index: Any, lanes: Any) -> Any:
+    """Add the lanes to the entries of a row from this index on, which may be wider. Returns the sums."""
+    wide = Lanes(target.dtype.bitwidth, lanes.count)
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), wide.llvm.as_pointer())
+        sums = builder.add(builder.load(address, align=1), builder.sext(values[2], wide.llvm))
+        builder.store(sums, address, align=1)
+        return sums
+
+    return wide(target, types.int64, lanes), emit
+
+
+def _pick(builder: Any, vector: Any, numbers: range) -> Any:
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_I32, len(numbers)), list(numbers))
+    )
+
+
+@intrinsic
+def reverse(_: Any, lanes: Any) -> Any:
+    backwards = range(lanes.count)[::-1]
+    return lanes(lanes), lambda _context, builder, _signature, values: _pick(builder, values[0], backwards)
 
 
 @intrinsic
@@ -182,8 +216,7 @@ def least(_: Any, lanes: Any) -> Any:
 def _least_on_x86(builder: Any, vector: Any) -> Any:
     """x86 has an instruction for eight unsigned lanes, which LLVM passes over if the result is broadcast."""
     while (half := vector.type.count // 2) >= 8:
-        orders = [ir.Constant(ir.VectorType(_I32, half), list(range(at, at + half))) for at in (0, half)]
-        halves = [builder.shuffle_vector(vector, vector, order) for order in orders]
+        halves = _pick(builder, vector, range(half)), _pick(builder, vector, range(half, 2 * half))
         vector = _call(builder, f"llvm.smin.v{half}i16", halves[0].type, *halves)
     sign = ir.Constant(vector.type, [-(2**15)] * 8)
     lowest = _call(builder, "llvm.x86.sse41.phminposuw", vector.type, builder.xor(vector, sign))
@@ -225,12 +258,19 @@ def rarely(_: Any, condition: Any) -> Any:
     return types.boolean(types.boolean), emit
 
 
-@intrinsic
-def seldom_called(_: Any) -> Any:
-    """Keep the calling function small and out of line, where it takes no registers from a hot loop."""
+def _marker(*attributes: str) -> Any:
+    @intrinsic
+    def mark(_: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
+            for attribute in attributes:
+                builder.function.attributes.add(attribute)
 
-    def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
-        for attribute in ("cold", "noinline", "minsize", "optsize"):
-            builder.function.attributes.add(attribute)
+        return types.void(), emit
 
-    return types.void(), emit
+    return mark
+
+
+out_of_line = _marker("noinline")
+"""out_of_line(): keep the calling function out of its callers, whose hot loops need their registers."""
+seldom_called = _marker("noinline", "cold", "minsize", "optsize")
+"""seldom_called(): the same, and compile it for size, which is quicker."""

@@ -15,6 +15,7 @@ from numba.extending import models, register_model, unbox
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Space
+from labsgrid.solvers.lanes import WIDTH
 
 Hood = Any
 """A Neighbourhood as compiled code sees it: a record with the fields below and those of its space."""
@@ -49,7 +50,7 @@ def size_class(count: int, step: int) -> int:
     return round_up(count, max(step, 1 << max(0, (count - 1).bit_length() - 3)))
 
 
-def record_dtype(lane: type[np.signedinteger], slots: int, tables: Fields) -> np.dtype[Any]:
+def record_dtype(lane: type[np.signedinteger], slots: int, block: int, tables: Fields) -> np.dtype[Any]:
     """The common fields and a space's own `tables`, each table on a cache line of its own."""
     per_slot: Fields = [
         ("changes", lane, (slots,)),  # by slot
@@ -58,6 +59,10 @@ def record_dtype(lane: type[np.signedinteger], slots: int, tables: Fields) -> np
         ("slot_of", np.int16, (slots,)),
         ("spins", np.int8, (slots,)),
         ("keys", np.uint64, (slots,)),
+        # Only their lengths matter: the lanes updated at once, held by a register, and scanned at once.
+        ("block", np.int8, (block,)),
+        ("vector", np.int8, (WIDTH,)),
+        ("scan", np.int8, (2 * WIDTH,)),
     ]
     names, formats, offsets, end = [], [], [], 0
     for name, kind, shape in [*_SCALARS, *per_slot, *tables]:

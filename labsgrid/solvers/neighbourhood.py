@@ -21,14 +21,17 @@ from labsgrid.solvers.lanes import (
     Row,
     bits,
     count_bits,
-    double_lanes_at,
+    lane_numbers,
+    lanes_at,
     largest,
     least,
     lesser,
     lowest_bit,
+    out_of_line,
     rarely,
     row,
     seldom_called,
+    store,
     where,
 )
 from labsgrid.solvers.layout import Hood, Neighbourhood
@@ -113,6 +116,7 @@ def flip(hood: Hood, position: int) -> None:
 @outlined
 def flip_many(hood: Hood, first: int, pattern: int) -> None:
     """Flip position `first` + i for each 1 bit i of `pattern`."""
+    out_of_line()
     while pattern:
         flip(hood, first + lowest_bit(pattern))
         pattern &= pattern - 1
@@ -151,7 +155,10 @@ def write_sequence(hood: Hood, sequence: Spins) -> None:
 @inlined
 def bar(hood: Hood, position: int, ticks: int) -> None:
     """Keep `best_move` off a position that is not frozen, until `tick` has been called `ticks` times."""
-    row(hood.barred_until, 0)[_slot(hood, position)] = hood.clock + ticks
+    # Written as a whole vector: after a narrower store, the scan's load would wait for the cache.
+    barred_until, slot = row(hood.barred_until, 0), _slot(hood, position)
+    until = lanes_at(barred_until, slot & -WIDTH, hood.vector)
+    store(barred_until, slot & -WIDTH, where(lane_numbers(until) != slot % WIDTH, until, hood.clock + ticks))
 
 
 @inlined
@@ -163,7 +170,7 @@ def barred_ticks(hood: Hood, position: int) -> int:
 @inlined
 def tick(hood: Hood) -> None:
     hood.clock += 1
-    if rarely(hood.clock == MOST_TICKS):
+    if rarely(hood.clock >= MOST_TICKS):
         _reset_clock(hood, hood.clock)
 
 
@@ -202,15 +209,15 @@ def best_move_or_aspirant(hood: Hood, rng: Rng, energy: int) -> int:
     for slot in range(2 * WIDTH, slots, 2 * WIDTH):
         lowest_lanes = lesser(lowest_lanes, _admissible(hood, changes, slot, aspiration))
     lowest = least(lowest_lanes)
-    if rarely(lowest == worst):
-        return NO_MOVE
 
     ties = winner = 0
     for slot in range(0, slots, 2 * WIDTH):
         tied = bits(_admissible(hood, changes, slot, aspiration) == lowest)
         ties += count_bits(tied)
-        winner += (slot + lowest_bit(tied)) * (tied != 0)
+        winner = slot + lowest_bit(tied) if tied or slot == 0 else winner
     if rarely(ties > 1):
+        if lowest == worst:
+            return NO_MOVE
         # Slots hold the positions in one order, whatever the width of the lanes.
         passed_over = below(rng, ties)
         for slot in range(0, slots, 2 * WIDTH):
@@ -223,7 +230,7 @@ def best_move_or_aspirant(hood: Hood, rng: Rng, energy: int) -> int:
 @inlined
 def _admissible(hood: Hood, changes: Row, slot: int, aspiration: int) -> Any:
     """The changes from this slot on, with the largest value in place of those that may not be chosen."""
-    values, until = double_lanes_at(changes, slot), double_lanes_at(row(hood.barred_until, 0), slot)
+    values, until = lanes_at(changes, slot, hood.scan), lanes_at(row(hood.barred_until, 0), slot, hood.scan)
     return where(
         (until <= hood.clock) | ((values < aspiration) & (until < _FOR_EVER)), values, largest(changes)
     )

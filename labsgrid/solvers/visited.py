@@ -14,12 +14,12 @@ def visit(visited: Visited, key: np.uint64) -> bool:
     """Add a key, and tell whether it is new. The table's size is a power of two, and it is never full."""
     last = np.uint64(len(visited) - 1)
     slot = key & last
-    while rarely(visited[slot] != 0):
-        if visited[slot] == key:
-            return False
+    # One test for both "empty" and "this key", so that the answer needs no branch.
+    while rarely(min(visited[slot], visited[slot] ^ key) != 0):
         slot = (slot + np.uint64(1)) & last
+    is_new = visited[slot] == 0
     visited[slot] = key
-    return True
+    return is_new
 
 
 @inlined

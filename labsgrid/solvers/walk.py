@@ -22,26 +22,11 @@ from labsgrid.solvers.interface import (
     State,
     common_state,
 )
-from labsgrid.solvers.lanes import rarely, row
-from labsgrid.solvers.layout import Hood
-from labsgrid.solvers.neighbourhood import (
-    NO_MOVE,
-    bar,
-    best_move,
-    flip,
-    load,
-    new_neighbourhood,
-    position_count,
-    randomise,
-    tick,
-    unbar_all,
-    write_sequence,
-)
+from labsgrid.solvers.neighbourhood import load, new_neighbourhood, position_count, randomise, write_sequence
 from labsgrid.solvers.progress import Counts, must_stop, note_best
-from labsgrid.solvers.randomness import Rng, branch
-from labsgrid.solvers.visited import Visited, copy_keys, forget_all, visit
-
-Walker = tuple[Hood, Rng, Visited]
+from labsgrid.solvers.randomness import branch
+from labsgrid.solvers.self_avoiding import Walker, set_out, walk, walk_pair
+from labsgrid.solvers.visited import copy_keys
 
 # The slots of state["course"].
 SEGMENT, STEP, MUST_REPLAY = range(3)
@@ -73,7 +58,7 @@ class SelfAvoidingWalk(Solver):
         _search(*state["walkers"], state["stream"], state["course"], steps, room, *common, *budget)
 
     def save(self, state: State) -> State:
-        return {name: array for name, array in state.items() if name != "walkers"}
+        return {name: array for name, array in state.items() if name not in ("hood", "walkers")}
 
     def restore(self, saved: State) -> State:
         state = self._equip({name: array.copy() for name, array in saved.items()})
@@ -84,7 +69,8 @@ class SelfAvoidingWalk(Solver):
 
     def _equip(self, state: State) -> State:
         hoods = [new_neighbourhood(self.space, len(state["init"])) for _ in range(2)]
-        return state | {"walkers": [(hood, np.zeros(2, np.uint64), np.zeros(0, np.uint64)) for hood in hoods]}
+        walkers = [(hood, np.zeros(2, np.uint64), np.zeros(0, np.uint64)) for hood in hoods]
+        return state | {"hood": hoods[0], "walkers": walkers}
 
     def _segment_steps(self, state: State) -> int:
         most = self._most_slots * 3 // 4
@@ -130,7 +116,7 @@ def _search(
     pair_probes = 2 * (2 + steps * step_probes)
     if course[MUST_REPLAY]:
         _begin(walker, stream, course[SEGMENT], init)
-        _walk(walker, walker, course[STEP], np.int64(0))
+        walk(walker, course[STEP], np.int64(0))
         course[MUST_REPLAY] = False
 
     while not must_stop(tally, probes, target) and course[STEP] < room:
@@ -156,7 +142,7 @@ def _search(
         else:
             is_first = np.int64(course[STEP] == 0)
             affordable = max(1, -((tally[PROBES] + is_first - probes) // step_probes))
-            made, trapped = _walk(walker, walker, min(affordable, room - course[STEP]), tally[BEST_ENERGY])
+            made, trapped = walk(walker, min(affordable, room - course[STEP]), tally[BEST_ENERGY])
             course[STEP] += made
             tally[PROBES] += is_first + (made + trapped) * step_probes
             tally[WALK_LENGTH] += made
@@ -181,48 +167,15 @@ def _uneventful_pair(
     """Walk two whole segments in turn. A new best or a trap ends that, and they must be walked in order."""
     _begin(walker, stream, segment, init)
     _begin(second, stream, segment + 1, init)
-    if min(walker[0].energy, second[0].energy) < best:
-        return False
-    made, _ = _walk(walker, second, 2 * steps, best)
-    return made == 2 * steps and second[0].energy >= best
+    return min(walker[0].energy, second[0].energy) >= best and walk_pair(walker, second, steps, best)
 
 
 @outlined
 def _begin(walker: Walker, stream: NDArray[np.uint64], segment: int, init: Spins) -> None:
-    hood, rng, visited = walker
+    hood, rng, _ = walker
     branch(rng, stream, segment)
     if segment == 0:
         load(hood, init)
     else:
         randomise(hood, rng)
-    unbar_all(hood)
-    forget_all(visited)
-    visit(visited, hood.key)
-
-
-@outlined
-def _walk(walker: Walker, other: Walker, steps: int, best: int) -> tuple[int, int]:
-    """Step the walkers in turn (they may be one) until an energy is below `best`: (steps made, trapped)."""
-    for made in range(steps):
-        if rarely(not step(*walker)):
-            return made, 1
-        if rarely(walker[0].energy < best):
-            return made + 1, 0
-        walker, other = other, walker
-    return steps, 0
-
-
-@inlined
-def step(hood: Hood, rng: Rng, visited: Visited) -> bool:
-    """Move to the best neighbour not yet visited, if there is one. Only the winner is looked up."""
-    while True:
-        position = best_move(hood, rng)
-        if rarely(position == NO_MOVE):
-            return False
-        if not rarely(not visit(visited, hood.key ^ row(hood.keys, 0)[position])):
-            break
-        bar(hood, position, 1)
-    tick(hood)
-    bar(hood, position, 1)
-    flip(hood, position)
-    return True
+    set_out(walker)
