@@ -8,10 +8,18 @@ from typing import Literal
 import pandas as pd
 
 from labsgrid.analysis.exponential import Estimate, ratio_of_means
-from labsgrid.analysis.fits import line_of, solved_lengths
+from labsgrid.analysis.fits import line_of
 from labsgrid.analysis.growth import crossing
 from labsgrid.analysis.records import Source, load, runs_of, select
-from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, sample_of, series_of, warn_of_doubts
+from labsgrid.analysis.series import (
+    SERIES_COLUMNS,
+    Series,
+    Variable,
+    sample_of,
+    series_of,
+    solved_lengths,
+    warn_of_doubts,
+)
 from labsgrid.common.errors import InputError
 from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH
 
@@ -116,8 +124,8 @@ def _crossings(shared: pd.DataFrame, solver: str) -> list[Crossing]:
 
 
 def _crossing(own: Series, other: Series, variable: Variable) -> Crossing | None:
-    samples = own.samples(variable)
-    own_line, other_line = line_of(samples), line_of(other.samples(variable))
+    samples = own.model_samples(variable)
+    own_line, other_line = line_of(samples), line_of(other.model_samples(variable))
     if own_line is None or other_line is None:
         return None
     meeting = crossing(own_line, other_line)

@@ -9,7 +9,16 @@ import numpy as np
 from labsgrid.analysis.exponential import Sample
 from labsgrid.analysis.growth import ASSUMED_SCATTER, Line, bends, line_through_means, line_through_runs
 from labsgrid.analysis.records import Source, load, select, warn
-from labsgrid.analysis.series import SERIES_COLUMNS, VARIABLES, Series, Variable, series_of, warn_of_doubts
+from labsgrid.analysis.series import (
+    SERIES_COLUMNS,
+    VARIABLES,
+    Series,
+    Variable,
+    series_of,
+    solved_lengths,
+    warn_of_doubts,
+)
+from labsgrid.analysis.wording import listed
 from labsgrid.common.errors import InputError
 
 Method = Literal["means", "censored"]
@@ -76,10 +85,6 @@ def can_fit(series: Series) -> bool:
     return len(solved_lengths(series.samples("cntProbe"))) >= 2
 
 
-def solved_lengths(samples: dict[int, Sample]) -> list[int]:
-    return [length for length, sample in samples.items() if sample.hits]
-
-
 def line_of(samples: dict[int, Sample], method: Method = "censored") -> Line | None:
     """None if fewer than two lengths are of use to the method."""
     used = _used_by(method, samples)
@@ -95,7 +100,7 @@ def line_of(samples: dict[int, Sample], method: Method = "censored") -> Line | N
 def fits_of(series: Series) -> list[Fit]:
     fits = []
     for variable in VARIABLES:
-        samples = series.samples(variable)
+        samples = series.model_samples(variable)
         for method in METHODS:
             if line := line_of(samples, method):
                 used = _used_by(method, samples)
@@ -130,6 +135,16 @@ def _warn_of_shape(series: Series) -> None:
         warn(
             f"{series.name}: two lengths cannot show how lengths scatter around a model, so the "
             f"intervals{scope} assume a scatter of {ASSUMED_SCATTER} in the log mean."
+        )
+    if series.start_up_lengths:
+        are_left_out = series.start_up_lengths[0] not in series.model_samples("runtime")
+        warn(
+            f"{series.name}: at {listed(series.start_up_lengths)} the runtime is mostly that of starting. "
+            + (
+                "The runtime models leave these lengths out."
+                if are_left_out
+                else "The runtime models will grow too slowly: add longer lengths."
+            )
         )
     means = np.array([samples[length].effort / samples[length].hits for length in solved])
     if bends(np.array(solved, float), means):

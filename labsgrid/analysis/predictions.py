@@ -10,11 +10,11 @@ import pandas as pd
 
 from labsgrid.analysis import odds
 from labsgrid.analysis.exponential import Estimate
-from labsgrid.analysis.fits import fittable, line_of, solved_lengths
+from labsgrid.analysis.fits import fittable, line_of
 from labsgrid.analysis.growth import Line, bounded_exp
 from labsgrid.analysis.published import Model, space_of
 from labsgrid.analysis.records import Source, load, select, streams_of
-from labsgrid.analysis.series import SERIES_COLUMNS, Series, series_of
+from labsgrid.analysis.series import SERIES_COLUMNS, Series, series_of, solved_lengths
 from labsgrid.common.errors import InputError, quoted
 from labsgrid.common.quantities import parse_duration_s, parse_positive
 from labsgrid.common.textfile import tidy
@@ -158,7 +158,7 @@ def _from_records(
     load_factor: float | None,
     spent_s: float | None,
 ) -> Iterable[Prediction]:
-    runtimes = series.samples("runtime")
+    runtimes = series.model_samples("runtime")
     runtime_line, probe_line = line_of(runtimes), line_of(series.samples("cntProbe"))
     if runtime_line is None or probe_line is None:
         raise InputError(f"{series.name}: the records lack the runtimes that a prediction needs")

@@ -1,5 +1,6 @@
 """What is known before any run: the tables of best values, and the models of the 2017 paper."""
 
+import re
 from typing import Literal, NamedTuple, cast
 
 from labsgrid.problem.sequence import Space
@@ -34,7 +35,7 @@ _LMATS_EVEN_AND_ODD = (Model(114.515, 1.3464), Model(320.360, 1.3421))
 
 def probe_model(solver: str, length: int) -> Model | None:
     """The paper's model of the probes to the optimum. It was fitted to the hardest lengths."""
-    name = solver.removesuffix(AUTHORS_SUFFIX)
+    name = re.sub(r"\[memory=\w+\]", "", solver.removesuffix(AUTHORS_SUFFIX))
     return _LMATS_EVEN_AND_ODD[length % 2] if name == "lMAts" else _PROBE_MODELS.get(name)
 
 

@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from labsgrid.campaign.reading import read_results
 from labsgrid.campaign.record import RUN_COLUMNS, SCHEMA, TASK_COLUMNS
-from labsgrid.campaign.spec import Spec
 from labsgrid.common.errors import InputError, LabsgridWarning, suggest
 
 Folder: TypeAlias = str | os.PathLike[str]
@@ -62,7 +61,8 @@ def read_table(folders: Folders, columns: Iterable[str] | None = None, *, in_fli
     table = pa.concat_tables([_read_folder(path, names, in_flight) for path in paths])
     if len(paths) == 1:
         return table
-    kept = _furthest(_identity(table), TASK_COLUMNS, ["inFlight"]).index.to_numpy()
+    identity = _to_frame(table.select([*_ALWAYS_READ, "inFlight"]), lists_in_arrow=True)
+    kept = _furthest(identity, TASK_COLUMNS, ["inFlight"]).index.to_numpy()
     if len(kept) == len(table):
         return table
     warn(
@@ -127,53 +127,22 @@ def _with_identity(columns: Iterable[str] | None) -> list[str]:
 def _read_folder(path: Path, names: list[str], in_flight: bool) -> pa.Table:
     results = read_results(path, names)
     table = _marked(results.records.select(names), results.name, in_flight=False)
-    if not (results.spec and results.unfinished):
+    if not results.unfinished:
         return table
-    consequence = "Quick hits end first, so the records alone understate every mean."
-    if in_flight:
-        table = pa.concat_tables(
-            [table, _marked(results.in_flight.select(names), results.name, in_flight=True)]
-        )
-        waiting = _marked(_waiting(table, results.spec).select(names), results.name, in_flight=True)
-        table = pa.concat_tables([table, waiting])
-        consequence = (
-            f"Of these, {len(table) - len(results.records):,} count as censored at their checkpoints. Work "
-            "since the last checkpoint is not seen, so means lean low until the campaign ends."
-        )
-    warn(f"{path} is unfinished: {results.unfinished:,} tasks have no record yet. {consequence}")
-    return table
+    state = f"{path} is unfinished: {results.unfinished:,} tasks have no record yet."
+    if not in_flight:
+        warn(f"{state} Quick hits end first, so the records alone understate every mean.")
+        return table
+    warn(
+        f"{state} Of these, {len(results.in_flight):,} count as censored at their checkpoints. Work since "
+        "the last checkpoint is not seen, so means lean low until the campaign ends."
+    )
+    return pa.concat_tables([table, _marked(results.in_flight.select(names), results.name, in_flight=True)])
 
 
 def _marked(table: pa.Table, campaign: str, *, in_flight: bool) -> pa.Table:
     table = table.append_column("campaign", pa.repeat(campaign, len(table)))
     return table.append_column("inFlight", pa.repeat(in_flight, len(table)))
-
-
-def _waiting(table: pa.Table, spec: Spec) -> pa.Table:
-    """Censored runs under each higher limit that they have yet to reach.
-
-    A hit is copied to the higher limit at once. Without the runs that are still to come, that row would
-    hold the lucky ones alone.
-    """
-    rows = _identity(table).fillna({"t_lmt": np.inf, "probe_lmt": np.inf})
-    probe_lmt = spec.probe_lmt or np.inf
-    rows = rows[rows["seed"].isin(spec.seeds) & rows["solver"].isin({cell.solver for cell in spec.cells()})]
-    parts = [table.slice(0, 0)]
-    for t_lmt in spec.t_lmts_s:
-        lower = rows[(rows["t_lmt"] <= (t_lmt or np.inf)) & (rows["probe_lmt"] <= probe_lmt)]
-        is_there = lower[LIMITS].eq([t_lmt or np.inf, probe_lmt, spec.clock]).all(axis=1)
-        cell_has_rows = is_there.groupby([lower[name] for name in CELL], dropna=False).transform("any")
-        runs = _furthest(lower.assign(is_missing=~is_there)[cell_has_rows], RUN_COLUMNS, ["is_missing"])
-        part = table.take(runs.index[runs["is_missing"] & runs["isCensored"]].to_numpy())
-        for name, value in zip(LIMITS, (t_lmt, spec.probe_lmt, spec.clock), strict=True):
-            column = pa.repeat(pa.scalar(value, SCHEMA.field(name).type), len(part))
-            part = part.set_column(part.schema.get_field_index(name), name, column)
-        parts.append(part)
-    return pa.concat_tables(parts)
-
-
-def _identity(table: pa.Table) -> pd.DataFrame:
-    return _to_frame(table.select([*_ALWAYS_READ, "inFlight"]), lists_in_arrow=True)
 
 
 def _to_frame(table: pa.Table, *, lists_in_arrow: bool) -> pd.DataFrame:

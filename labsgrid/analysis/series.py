@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import pandas as pd
@@ -9,12 +10,13 @@ import pandas as pd
 from labsgrid.analysis.exponential import Sample, fits_badly
 from labsgrid.analysis.published import TargetKind, space_of, target_kind
 from labsgrid.analysis.records import runs_of, warn
+from labsgrid.analysis.speeds import START_UP_S
 from labsgrid.analysis.wording import listed
 
 Variable = Literal["cntProbe", "walkLength", "runtime"]
 VARIABLES: tuple[Variable, ...] = ("cntProbe", "walkLength", "runtime")
 SERIES_COLUMNS = (*VARIABLES, "space", "cpuModel", "solverVersion")
-_MIN_LENGTHS_OF_A_PARITY = 3
+_MIN_LENGTHS_FOR_SCATTER = 3
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,34 @@ class Series:
 
     def samples(self, variable: Variable) -> dict[int, Sample]:
         """By L, leaving out the lengths at which nothing was spent or measured."""
-        samples = {int(length): sample_of(runs, variable) for length, runs in self.runs.groupby("L")}
-        return {length: sample for length, sample in samples.items() if sample.effort > 0}
+        return {length: sample for length, sample in self._samples[variable].items() if sample.effort > 0}
+
+    def model_samples(self, variable: Variable) -> dict[int, Sample]:
+        """Those for a model. Runtimes that are mostly start-up would flatten it, and stay out if they can."""
+        samples = self.samples(variable)
+        timed = {length: sample for length, sample in samples.items() if length not in self.start_up_lengths}
+        can_spare = len(solved_lengths(timed)) >= _MIN_LENGTHS_FOR_SCATTER
+        return timed if variable == "runtime" and can_spare else samples
+
+    @cached_property
+    def start_up_lengths(self) -> list[int]:
+        """Where runs are both very short and far slower, probe for probe, than at the fastest length."""
+        probes, runtimes = self._samples["cntProbe"], self.samples("runtime")
+        speeds = {length: probes[length].effort / sample.effort for length, sample in runtimes.items()}
+        return [
+            length
+            for length, sample in runtimes.items()
+            if sample.effort / sample.runs < START_UP_S and speeds[length] < max(speeds.values()) / 3
+        ]
+
+    @cached_property
+    def _samples(self) -> dict[Variable, dict[int, Sample]]:
+        cells = list(self.runs[["L", "isCensored", *VARIABLES]].groupby("L"))
+        return {name: {int(length): sample_of(runs, name) for length, runs in cells} for name in VARIABLES}
+
+
+def solved_lengths(samples: dict[int, Sample]) -> list[int]:
+    return [length for length, sample in samples.items() if sample.hits]
 
 
 def sample_of(runs: pd.DataFrame, variable: str) -> Sample:
@@ -58,7 +86,7 @@ def series_of(
     for solver, own in runs.groupby("solver", observed=True):
         kind, own = _with_one_target_for_each_length(solver, own)
         parities = {"odd": own[own["L"] % 2 == 1], "even": own[own["L"] % 2 == 0]}
-        if min(part["L"].nunique() for part in parities.values()) >= _MIN_LENGTHS_OF_A_PARITY:
+        if min(part["L"].nunique() for part in parities.values()) >= _MIN_LENGTHS_FOR_SCATTER:
             found += [Series(solver, parity, kind, parities[parity]) for parity in ("odd", "even")]
         elif len(own):
             found.append(Series(solver, None, kind, own))
@@ -74,7 +102,7 @@ def warn_of_doubts(name: str, runs: pd.DataFrame) -> None:
     ]:
         warn(
             f"{name}: at {listed(misfits)} the probes to the target do not follow the exponential law "
-            "(Kaplan-Meier). Intervals, censored means and predictions rest on it."
+            "(Kaplan-Meier), on which intervals, censored means and predictions rest."
         )
     if len(models := runs["cpuModel"].dropna().unique()) > 1:
         warn(

@@ -25,8 +25,8 @@ _REFERENCE: Speeds = {
     "lssOrel": {101: 5e8},
 }
 _MEASURE_S = 0.2
-_MIN_RUNTIME_S = 0.005
-"""Shorter runs mostly measure the cost of starting."""
+START_UP_S = 0.005
+"""In shorter runs, the cost of starting hides the speed of the search."""
 
 
 def speed_at(speeds: Speeds, solver: str, length: int) -> float | None:
@@ -82,7 +82,7 @@ def recorded_speeds(folder: str | PathLike[str], cpu: str | None = None) -> Spee
     from labsgrid.campaign.reading import read_results
 
     records = read_results(folder, ["cntProbe", "runtime", "cpuModel"]).records
-    records = records.filter(pc.field("runtime") >= _MIN_RUNTIME_S)
+    records = records.filter(pc.field("runtime") >= START_UP_S)
     if cpu is not None:
         records = records.filter(pc.field("cpuModel") == cpu)
     speeds: Speeds = {}

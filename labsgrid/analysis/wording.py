@@ -55,7 +55,7 @@ def limits(t_lmt_s: float | None, probe_lmt: int | None, clock: str | None) -> s
     return ", ".join(parts) or "none"
 
 
-def listed(lengths: Iterable[int], most: int = 8) -> str:
+def listed(lengths: Iterable[int], most: int = 10) -> str:
     """The lengths that a warning is about."""
     names = [str(length) for length in sorted(set(lengths))]
     return "L = " + ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -27,7 +27,7 @@ def report_command(
 ) -> None:
     """Write findings, figures and tables as one HTML page.
 
-    The page works offline, and holds each figure and table in the forms that a paper needs.
+    The page works offline. Its figures and tables can be saved in the forms that a paper needs.
 
     \b
     Example:

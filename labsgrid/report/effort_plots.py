@@ -11,11 +11,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from labsgrid.analysis import odds
 from labsgrid.analysis.comparisons import Comparison
 from labsgrid.analysis.exponential import Estimate, kaplan_meier, mean_to_target
-from labsgrid.analysis.fits import line_of, solved_lengths
+from labsgrid.analysis.fits import line_of
 from labsgrid.analysis.hindsight import Hindsight
 from labsgrid.analysis.predictions import measured_load_factor
 from labsgrid.analysis.published import probe_model
-from labsgrid.analysis.series import VARIABLES, Series, Variable
+from labsgrid.analysis.series import VARIABLES, Series, Variable, solved_lengths
 from labsgrid.analysis.wording import limits
 from labsgrid.problem.sequence import MAX_LENGTH
 from labsgrid.report.plotting import (
@@ -60,6 +60,7 @@ def effort_plots(study: Study) -> Iterator[Plot]:
                 "Kaplan-Meier curves. Under the exponential law, on which the estimates rest, they follow "
                 "the dashed line.",
                 partial(_survival, series, spread(lengths, 6)),
+                series.name,
             )
     if (study.streams["runtime"] > 0).any():
         caption = "All probes over all CPU time at each length."
@@ -87,6 +88,7 @@ def _prediction_plots(study: Study) -> Iterator[Plot]:
                 "Points are observed. Lines are predicted by the censored model of the same runs; the band "
                 "holds a length's true ratio with 95% confidence.",
                 partial(_hits, checks),
+                name,
             )
             yield Plot(
                 "Predictions",
@@ -95,6 +97,7 @@ def _prediction_plots(study: Study) -> Iterator[Plot]:
                 "The CPU time of all runs at a length, against solvP_ser. A triangle is a lower bound, since "
                 "runs were censored. A length that is harder than the model lies above the line.",
                 partial(_solvability, checks),
+                name,
             )
         load_factor = measured_load_factor(study.tasks[study.tasks["solver"] == model.series.solver]) or 1.0
         if lengths := _lengths_of_the_fall(model):
@@ -102,9 +105,10 @@ def _prediction_plots(study: Study) -> Iterator[Plot]:
                 "Predictions",
                 _numbered("limits", index),
                 f"Longer limits for {name}",
-                f"The predicted hit ratio at loadFactor {load_factor:.2f}, with a 95% band for 4 days. Beyond "
-                f"L = {max(solved_lengths(model.series.samples('runtime')))} it is an extrapolation.",
+                f"The predicted hit ratio at loadFactor {load_factor:.2f}, with a 95% band for 4 days. "
+                f"Beyond L = {max(solved_lengths(model.series.samples('runtime')))} it is an extrapolation.",
                 partial(_longer_limits, model, lengths, load_factor),
+                name,
             )
 
 
@@ -113,22 +117,23 @@ def _numbered(name: str, index: int) -> str:
 
 
 def _scaling(all_series: list[Series], variable: Variable, axes: Axes) -> None:
-    paper_label = "2017 paper's model"
+    has_paper = False
     for index, series in enumerate(all_series[: 2 * MOST_CURVES]):
         if not (samples := series.samples(variable)):
             continue
         censored = [sample.hits < sample.runs for sample in samples.values()]
         draw_estimates(axes, samples, map(mean_to_target, samples.values()), censored, index, series.name)
         # A line drawn on to lengths that are far from a hit would squash all else.
-        solved = solved_lengths(samples)
-        if line := line_of(samples):
+        solved = solved_lengths(series.model_samples(variable))
+        if line := line_of(series.model_samples(variable)):
             span = np.linspace(min(solved), min(max(samples), 2 * max(solved) - min(solved)), 30)
             draw_band(axes, span, map(line.trend, span), index)
             paper = probe_model(series.solver, solved[-1])
             if paper and variable == "cntProbe" and series.kind == "optimum":
                 axes.plot(span, paper.a * paper.b**span, ":", color=colour(index))
-                axes.plot([], [], ":", color=GREY, label=paper_label)
-                paper_label = ""
+                has_paper = True
+    if has_paper:
+        axes.plot([], [], ":", color=GREY, label="2017 model")
     axes.set(yscale="log", ylabel=f"mean {_MEANINGS[variable]} to the target")
     length_axis(axes)
 
@@ -173,7 +178,8 @@ def _hits(checks: list[Hindsight], axes: Axes) -> None:
     for index, (limit, own) in enumerate(list(by_limit.items())[:MOST_CURVES]):
         lengths, observed = [check.observed.L for check in own], [check.observed.hitO_r for check in own]
         draw_band(axes, lengths, [check.hit_ratio for check in own], index)
-        axes.plot(lengths, observed, marker(index), color=colour(index), label=f"limit: {limit}")
+        axes.plot(lengths, observed, marker(index), color=colour(index), label=f"observed in {limit}")
+    axes.plot([], [], color=GREY if len(by_limit) > 1 else colour(0), label="predicted")
     axes.set(ylabel="hit ratio", ylim=(-0.03, 1.03))
     length_axis(axes)
 

@@ -9,6 +9,7 @@ from labsgrid.analysis.wording import duration, fixed, interval, listed, number
 from labsgrid.report.study import Best, Study
 
 _MOST_NAMED = 6
+_HITS_FOR_A_HEADLINE = 10
 
 
 def findings(study: Study) -> list[str]:
@@ -70,7 +71,8 @@ def _models(study: Study) -> Iterator[str]:
 def _comparisons(study: Study) -> Iterator[str]:
     for comparison in study.comparisons[:_MOST_NAMED]:
         if known := [ratio for ratio in comparison.ratios if ratio.variable == "cntProbe" and ratio.ratio]:
-            last = known[-1]
+            firm = [ratio for ratio in known if min(ratio.hitO, ratio.baselineHitO) >= _HITS_FOR_A_HEADLINE]
+            last = (firm or known)[-1]
             crossings = [crossing_sentence(c) for c in comparison.crossings if c.variable == "cntProbe"]
             ratio = (
                 f"At L = {last.L}, {comparison.solver} needs {number(last.ratio)} times the probes of "

@@ -41,7 +41,7 @@ def write_report(
     for caution in cautions:
         warn(caution)
     prepare_output(path, folders)
-    images = {plot.name: plot.render() for plot in all_plots}
+    images = {plot.name: plot.render(["svg"] if files is None else ["svg", "pdf"]) for plot in all_plots}
     if files is not None:
         contents = {
             f"{name}.{suffix}": data for name, forms in images.items() for suffix, data in forms.items()

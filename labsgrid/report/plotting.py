@@ -38,7 +38,8 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.hashsalt": "labsgrid",  # the same records give the same file
 }
-_LEGEND_WIDTH_CHARACTERS = 72
+_DATE_KEYS = {"svg": "Date", "pdf": "CreationDate"}
+_LEGEND_WIDTH_CHARACTERS = 76
 
 
 @dataclass(frozen=True)
@@ -50,23 +51,26 @@ class Plot:
     title: str
     caption: str
     draw: Callable[[Axes], None]
+    subject: str = ""
+    """Set above the panel, where the figure would not otherwise say which solver or L it shows."""
 
     def figure(self) -> Figure:
         with mpl.rc_context(STYLE):
             figure = Figure()
             axes = figure.add_subplot()
             self.draw(axes)
+            axes.set_title(label(self.subject), loc="right")
             _add_legend(figure, axes)
         return figure
 
-    def render(self) -> dict[str, bytes]:
+    def render(self, suffixes: Iterable[str]) -> dict[str, bytes]:
         """The files' contents, by suffix."""
         figure, files = self.figure(), {}
         with mpl.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            for suffix, undated in (("svg", "Date"), ("pdf", "CreationDate")):
+            for suffix in suffixes:
                 stream = io.BytesIO()
-                figure.savefig(stream, format=suffix, metadata={undated: None})
+                figure.savefig(stream, format=suffix, metadata={_DATE_KEYS[suffix]: None})
                 files[suffix] = stream.getvalue()
                 figure.set_layout_engine("none")
         return files
@@ -76,7 +80,8 @@ def _add_legend(figure: Figure, axes: Axes) -> None:
     """Below the panel, where it hides no data."""
     handles, labels = axes.get_legend_handles_labels()
     if labels:
-        columns = max(1, min(4, _LEGEND_WIDTH_CHARACTERS // (max(map(len, labels)) + 7)))
+        widths = np.cumsum(sorted((len(text) + 7 for text in labels), reverse=True))
+        columns = max(1, int(np.searchsorted(widths, _LEGEND_WIDTH_CHARACTERS)))
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 

@@ -32,6 +32,8 @@ _LENGTH_IN_THE_PAPERS_FIGURE = 241
 _MOST_LEGENDRE_PRIMES = 16
 _LARGEST_LEGENDRE_PRIME = 4000
 _TREND_LENGTHS = (51, 183)
+_FIRST_TIME_S = 1e-4
+"""Earlier times are mostly the cost of starting."""
 
 
 def quality_plots(study: Study) -> Iterator[Plot]:
@@ -54,7 +56,7 @@ def quality_plots(study: Study) -> Iterator[Plot]:
     )
     for length in _lengths_in_detail(study):
         runs = study.streams[(study.streams["L"] == length) & (study.streams["valueBest"] > 0)]
-        if logs := _logs_by_solver(runs):
+        if logs := _logs_by_solver(runs, study.improvements):
             yield Plot(
                 "Quality and time",
                 f"quality-{length}",
@@ -62,6 +64,7 @@ def quality_plots(study: Study) -> Iterator[Plot]:
                 f"The median and the middle half of up to {_MOST_RUNS_DRAWN} runs. A run that has hit keeps "
                 "its value. A curve ends when a tenth of the runs have been stopped short of their target.",
                 partial(_quality, length, logs),
+                f"L = {length}",
             )
         if runs["valueBest"].nunique() > 1:
             if logs:
@@ -71,13 +74,15 @@ def quality_plots(study: Study) -> Iterator[Plot]:
                     f"When each run found its best, at L = {length}",
                     f"One point for each of up to {_MOST_RUNS_DRAWN} runs of a solver.",
                     partial(_found, length, logs),
+                    f"L = {length}",
                 )
-            title, caption = (
+            yield Plot(
+                "Quality and time",
+                f"histogram-{length}",
                 f"Final merit factors at L = {length}",
                 "Each run counts once, at its highest limit.",
-            )
-            yield Plot(
-                "Quality and time", f"histogram-{length}", title, caption, partial(_histogram, length, runs)
+                partial(_histogram, length, runs),
+                f"L = {length}",
             )
 
 
@@ -90,7 +95,9 @@ def _draw_bests(study: Study, axes: Axes) -> None:
     for index, solver in enumerate(study.solvers[: 2 * MOST_CURVES]):
         own = [best for best in study.bests if best.solver == solver]
         lengths, merits = [best.L for best in own], [best.merit for best in own]
-        axes.plot(lengths, merits, marker(index), color=colour(index), label=label(solver), zorder=3)
+        # Each solver's mark is smaller than the last, so that equal results hide none.
+        size = 6 - 4 * (index + 0.5) / len(study.solvers)
+        axes.plot(lengths, merits, marker(index), color=colour(index), ms=size, label=label(solver), zorder=3)
     axes.set_ylabel("merit factor $F$")
     length_axis(axes)
 
@@ -133,10 +140,11 @@ Logs = dict[str, pd.DataFrame]
 """By solver, the runs that are drawn. The lowest seeds are a fair sample; the first to finish are not."""
 
 
-def _logs_by_solver(runs: pd.DataFrame) -> Logs:
+def _logs_by_solver(runs: pd.DataFrame, improvements: pd.Series) -> Logs:
     logs = {}
     for solver, own in list(runs.groupby("solver", observed=True))[:MOST_CURVES]:
         sample = own.nsmallest(_MOST_RUNS_DRAWN, "seed")
+        sample = sample.assign(improvements=[improvements[row] for row in sample.index])
         sample = sample[[hasattr(log, "__len__") and len(log) > 0 for log in sample["improvements"]]]
         if (sample["runtime"] > 0).any():
             logs[solver] = sample
@@ -153,7 +161,7 @@ def _quality(length: int, logs: Logs, axes: Axes) -> None:
     for index, (solver, runs) in enumerate(logs.items()):
         stopped_s = np.sort(runs["runtime"].where(runs["isCensored"], runs["runtime"].max()))
         end_s = max(stopped_s[len(runs) // 10], 1e-6)
-        times_s = np.geomspace(end_s / 1e5, end_s, 100)
+        times_s = np.geomspace(min(end_s / 100, max(end_s / 1e5, _FIRST_TIME_S)), end_s, 100)
         merits = [_merit_at(length, log, times_s) for log in runs["improvements"]]
         quartiles = np.percentile(merits, [50, 25, 75], axis=0).T
         has_begun = quartiles[:, 1] > 0

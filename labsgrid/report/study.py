@@ -56,6 +56,8 @@ class Modelled:
 class Study:
     def __init__(self, source: Source, min_length: int | None = None) -> None:
         self.tasks = load(source, [name for name in SCHEMA.names if name not in _UNUSED_COLUMNS])
+        # Kept apart, since it outweighs all other columns and every selection of rows would copy it.
+        self.improvements = self.tasks.pop("improvements")
         self._min_length = min_length
         if self.tasks.empty:
             raise InputError("there are no records to report yet. `labsgrid status DIR` shows the progress.")
@@ -88,7 +90,9 @@ class Study:
 
     @cached_property
     def models(self) -> list[Modelled]:
-        lines = [(s, line_of(s.samples("cntProbe")), line_of(s.samples("runtime"))) for s in self.series]
+        lines = [
+            (s, line_of(s.samples("cntProbe")), line_of(s.model_samples("runtime"))) for s in self.series
+        ]
         return [Modelled(series, probes, runtime) for series, probes, runtime in lines if probes and runtime]
 
     @cached_property

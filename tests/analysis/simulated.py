@@ -61,13 +61,17 @@ def with_improvements(frame):
     return frame.assign(improvements=logs)
 
 
-def as_folder(frame, folder):
-    """A folder with no spec, as imported runs make."""
+def as_table(frame):
     columns = [
         pa.array(frame[f.name], f.type) if f.name in frame else pa.nulls(len(frame), f.type) for f in SCHEMA
     ]
+    return pa.table(columns, schema=SCHEMA)
+
+
+def as_folder(frame, folder):
+    """A folder with no spec, as imported runs make."""
     (folder / "records").mkdir(parents=True)
-    pq.write_table(pa.table(columns, schema=SCHEMA), folder / "records" / "part-00000.parquet")
+    pq.write_table(as_table(frame), folder / "records" / "part-00000.parquet")
     return folder
 
 

@@ -71,6 +71,15 @@ def test_doubts_are_voiced(frame, doubt):
         fit(frame)
 
 
+def test_runtimes_that_are_mostly_start_up_stay_out_of_the_model():
+    frame = simulate((5, 7, 13, *LENGTHS), a=A / 20)
+    frame["runtime"] += 2e-4
+    with pytest.warns(LabsgridWarning, match="at L = 5, 7, 13 the runtime is mostly that of starting"):
+        fits = {row.variable: row for row in fit(frame)}
+    assert (fits["runtime"].lengths, fits["cntProbe"].lengths[0]) == (LENGTHS, 5)
+    assert fits["runtime"].b == pytest.approx(B, abs=0.008)
+
+
 def test_the_command_selects_lengths_and_solver(tmp_path):
     folder = as_folder(pd.concat([simulate(), simulate(solver="lssMAts")]), tmp_path / "a")
     rows = json_of(

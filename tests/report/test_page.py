@@ -72,8 +72,8 @@ def test_the_page_in_a_browser(page):
             tab.set_viewport_size({"width": width, "height": 700})
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
         with tab.expect_download() as download:
-            tab.click("#figure-merit >> text=PDF")
-        assert download.value.path().read_bytes() == (page.parent / "files" / "merit.pdf").read_bytes()
+            tab.click("#figure-merit >> text=SVG")
+        assert download.value.path().read_bytes() == (page.parent / "files" / "merit.svg").read_bytes()
     assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
     assert messages == []
 
