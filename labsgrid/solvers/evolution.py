@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from labsgrid.solvers.compiling import compiled, inlined
-from labsgrid.solvers.interface import NO_ENERGY, PROBES, WALK_LENGTH, Budget, State
+from labsgrid.problem.sequence import Spins
+from labsgrid.solvers.compiling import compiled, inlined, outlined
+from labsgrid.solvers.interface import BEST_ENERGY, NO_ENERGY, PROBES, WALK_LENGTH, Budget, State
 from labsgrid.solvers.layout import Hood
-from labsgrid.solvers.neighbourhood import load
-from labsgrid.solvers.progress import Counts, must_stop
+from labsgrid.solvers.mutation import MOST_FLIPS, draw_flips, flip_count_law
+from labsgrid.solvers.neighbourhood import delta, flip, load
+from labsgrid.solvers.progress import Counts, must_stop, note_best_energy
 from labsgrid.solvers.randomness import Rng
 from labsgrid.solvers.stepwise import (
     Ledger,
@@ -16,10 +18,12 @@ from labsgrid.solvers.stepwise import (
     count_probes,
     ledger_of,
     move_to_fresh_start,
-    mutate,
 )
 
-Brood = NDArray[np.int8]
+Rows = NDArray[np.int8]
+Brood = tuple[Rows, Rows, Counts]
+"""The parents, the children, and the children's energies."""
+_NUMBER_BITS = 20  # a child's number rides below its energy, so that one minimum finds both
 
 
 class EvolutionStrategy(StepwiseSolver):
@@ -39,45 +43,68 @@ class EvolutionStrategy(StepwiseSolver):
 
     def advance(self, state: State, budget: Budget) -> None:
         brood = state["parents"], state["children"], state["energies"]
-        _search(state["hood"], state["rng"], *brood, ledger_of(state), *budget)
+        law, mutated = flip_count_law(len(state["init"]), fewest=1), np.empty(MOST_FLIPS, np.int64)
+        _search(state["hood"], state["rng"], brood, law, mutated, ledger_of(state), *budget)
 
 
 @compiled
 def _search(
-    hood: Hood,
-    rng: Rng,
-    parents: Brood,
-    children: Brood,
-    energies: Counts,
-    ledger: Ledger,
-    probes: int,
-    target: int,
+    hood: Hood, rng: Rng, brood: Brood, law: Counts, mutated: Counts, ledger: Ledger, probes: int, target: int
 ) -> None:
-    tally = ledger[0]
-    while not must_stop(tally, probes, target):
-        number = tally[PROBES] % len(children)
-        child = children[number]
+    while not must_stop(ledger[0], probes, target):
+        _continue_generation(hood, rng, brood, law, mutated, ledger, probes, target)
+
+
+@outlined
+def _continue_generation(
+    hood: Hood, rng: Rng, brood: Brood, law: Counts, mutated: Counts, ledger: Ledger, probes: int, target: int
+) -> None:
+    """Parents have equal shares of the children. The neighbourhood stays at a parent for all of its share."""
+    tally, (parents, children, energies), loaded = ledger[0], brood, -1
+    for number in range(tally[PROBES] % len(children), len(children)):
+        if must_stop(tally, probes, target):
+            return
         if tally[PROBES] < len(children):
             move_to_fresh_start(hood, rng, ledger)
-            copy_spins(hood.spins, child)
-        else:
-            # Parents take equal turns. Siblings come together, so the neighbourhood has little way to go.
-            copy_spins(parents[number * len(parents) // len(children)], child)
-            while mutate(rng, child) == 0:
-                pass
-            load(hood, child)
-        energies[number] = hood.energy
-        count_probes(hood, ledger, 1)
-        if number == len(children) - 1:
-            _select(parents, children, energies)
-            tally[WALK_LENGTH] += 1
+            copy_spins(hood.spins, children[number])
+            energies[number] = hood.energy
+            count_probes(hood, ledger, 1)
+            continue
+        parent = number * len(parents) // len(children)
+        if parent != loaded:
+            load(hood, parents[parent])
+            loaded = parent
+        copy_spins(parents[parent], children[number])
+        count = draw_flips(rng, law, hood.size, mutated)
+        energies[number] = _probe_child(hood, mutated, count, children[number], ledger)
+    _select(parents, children, energies)
+    tally[WALK_LENGTH] += 1
 
 
 @inlined
-def _select(parents: Brood, children: Brood, energies: Counts) -> None:
+def _probe_child(hood: Hood, mutated: Counts, count: int, child: Spins, ledger: Ledger) -> int:
+    """The last flip need not be made to know its energy, and for most children it is the only one."""
+    for index in range(count):
+        child[mutated[index]] *= -1
+    for index in range(count - 1):
+        flip(hood, mutated[index])
+    energy = hood.energy + delta(hood, mutated[count - 1])
+    for index in range(count - 1):
+        flip(hood, mutated[index])
+    tally, best, log, _, _ = ledger
+    tally[PROBES] += 1
+    if energy < tally[BEST_ENERGY]:
+        copy_spins(child, best)
+        note_best_energy(energy, tally, log)
+    return energy
+
+
+@inlined
+def _select(parents: Rows, children: Rows, energies: Counts) -> None:
     for parent in range(len(parents)):
-        fittest = 0
-        for child in range(1, len(children)):
-            fittest = child if energies[child] < energies[fittest] else fittest
+        fittest = NO_ENERGY
+        for child in range(len(children)):
+            fittest = min(fittest, energies[child] << _NUMBER_BITS | child)
+        fittest &= (1 << _NUMBER_BITS) - 1
         copy_spins(children[fittest], parents[parent])
-        energies[fittest] = NO_ENERGY
+        energies[fittest] = NO_ENERGY >> _NUMBER_BITS

@@ -93,5 +93,5 @@ def reverse(words: Words, size: int) -> Words:
 
 def lightest_first(parts: list[Burdened]) -> Burdened:
     words, burdens = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(burdens, kind="stable")
+    order = np.argsort(burdens)
     return Burdened(words[order], burdens[order])

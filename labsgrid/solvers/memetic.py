@@ -7,6 +7,7 @@ from labsgrid.problem.sequence import Space, Spins
 from labsgrid.solvers.compiling import compiled, inlined, outlined
 from labsgrid.solvers.interface import PROBES, Budget, State
 from labsgrid.solvers.layout import Hood
+from labsgrid.solvers.mutation import MOST_FLIPS, draw_flips, flip_count_law
 from labsgrid.solvers.neighbourhood import load
 from labsgrid.solvers.progress import Counts, must_stop
 from labsgrid.solvers.randomness import Rng, below, draw
@@ -17,7 +18,6 @@ from labsgrid.solvers.stepwise import (
     count_probes,
     ledger_of,
     move_to_fresh_start,
-    mutate,
 )
 from labsgrid.solvers.tabu import (
     ELITE_ENERGY,
@@ -48,7 +48,8 @@ class Memetic(StepwiseSolver):
 
     def advance(self, state: State, budget: Budget) -> None:
         arrays = state["search"], state["elite"], state["members"], state["energies"]
-        _search(state["hood"], state["rng"], *arrays, self._coefficient or 0, ledger_of(state), *budget)
+        law = flip_count_law(len(state["elite"]), fewest=0)
+        _search(state["hood"], state["rng"], *arrays, law, self._coefficient or 0, ledger_of(state), *budget)
 
     def save(self, state: State) -> State:
         return super().save(state) | {"members": np.packbits(state["members"] > 0, axis=1)}
@@ -66,12 +67,13 @@ def _search(
     child: Spins,
     members: Members,
     energies: Counts,
+    law: Counts,
     coefficient: int,
     ledger: Ledger,
     probes: int,
     target: int,
 ) -> None:
-    tally = ledger[0]
+    tally, mutated = ledger[0], np.empty(MOST_FLIPS, np.int64)
     while not must_stop(tally, probes, target):
         if tally[PROBES] < POPULATION:
             move_to_fresh_start(hood, rng, ledger)
@@ -80,6 +82,8 @@ def _search(
             count_probes(hood, ledger, 1)
         elif search[STEPS_LEFT] == 0:
             _breed(rng, members, energies, child)
+            for index in range(draw_flips(rng, law, hood.size, mutated)):
+                child[mutated[index]] *= -1
             load(hood, child)
             steps = coefficient * hood.size if coefficient else random_length(hood, rng)
             begin_tabu_search(hood, search, child, ledger, steps)
@@ -111,7 +115,6 @@ def _breed(rng: Rng, members: Members, energies: Counts, child: Spins) -> None:
         for position in range(first, min(first + 64, len(child))):
             child[position] = members[father + (mother - father) * (choices & 1), position]
             choices >>= 1
-    mutate(rng, child)
 
 
 @outlined

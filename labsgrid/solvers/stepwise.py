@@ -18,7 +18,7 @@ from labsgrid.solvers.neighbourhood import (
     write_sequence,
 )
 from labsgrid.solvers.progress import Counts, note_best
-from labsgrid.solvers.randomness import Rng, below, new_rng, uniform
+from labsgrid.solvers.randomness import Rng, new_rng
 
 Ledger = tuple[Counts, Spins, Counts, Spins, Counts]
 """The tally, best, log and init of `common_state`, and a flag that is set if a user gave that init."""
@@ -103,26 +103,3 @@ def copy_spins(source: Spins, target: Spins) -> None:
     """Fill the target from the start of the source."""
     for position in range(len(target)):
         target[position] = source[position]
-
-
-@outlined
-def mutate(rng: Rng, spins: Spins) -> int:
-    """Flip each of the n spins with probability 1/n; the number flipped.
-
-    That number is drawn first, from its binomial law, which spares a draw for each spin. Only the basic
-    operations on floats are used, so every CPU draws the same.
-    """
-    size = len(spins)
-    chance, flips, left = (1 - 1 / size) ** size, 0, uniform(rng)
-    while left >= chance and flips < size:
-        left -= chance
-        chance *= (size - flips) / ((flips + 1) * (size - 1))
-        flips += 1
-    for _ in range(flips):
-        position = below(rng, size)
-        while abs(spins[position]) != 1:
-            position = below(rng, size)
-        spins[position] *= -2  # doubled for now, so that it is not drawn again
-    for position in range(size if flips else 0):
-        spins[position] = 1 if spins[position] > 0 else -1
-    return flips

@@ -76,7 +76,7 @@ def trace(info: SolverInfo, length: int, seed: int, init: Spins | None, most_ste
         solver.advance(state, Budget(int(tally[PROBES]) + 1))
         if tally[WALK_LENGTH] < len(steps):
             continue  # a trapped pivot was probed, and the restart comes next
-        hood = state["hood"] if "hood" in state else state["walkers"][0][0]
+        hood = state["hood"]
         coord, flipped = to_bits(hood["spins"][: hood["size"]]), None
         move: Literal["start", "flip", "stay", "restart"]
         if not steps or tally[RESTARTS] > restarts:

@@ -9,7 +9,7 @@ from scipy import stats
 
 from labsgrid.problem.sequence import expand_skew, to_bits
 from labsgrid.solvers.interface import RESTARTS, TRAPPED
-from labsgrid.solvers.stepwise import mutate
+from labsgrid.solvers.mutation import MOST_FLIPS, draw_flips, flip_count_law
 from labsgrid.solvers.tabu import STEPS
 from tests.plain import plain_energy
 from tests.solvers.driving import Driven
@@ -101,23 +101,26 @@ def test_a_pass_flips_every_bit_greedily_and_goes_on_from_its_best_prefix():
 def test_parents_are_the_best_of_the_last_generation_alone():
     run, parents = Driven("ES[mu=3,lambda=12]", 30), None
     for _ in range(20):
-        children = [pivot(run.step()) for _ in range(12)]
+        children = [to_bits(child) for child in run.until(run.probes + 12).state["children"]]
         for number, child in enumerate(children if parents else ()):
             assert 1 <= sum(a != b for a, b in zip(child, parents[number // 4], strict=True)) <= 7
         parents = [to_bits(parent) for parent in run.state["parents"]]
         assert parents == sorted(children, key=plain_energy)[:3]
 
 
-def test_mutation_flips_each_bit_on_its_own_with_chance_one_in_n():
-    @njit
-    def mutate_rows(rng, rows):
-        for row in rows:
-            mutate(rng, row)
+@njit
+def mutate_rows(rng, law, rows):
+    positions = np.empty(MOST_FLIPS, np.int64)
+    for row in rows:
+        for index in range(draw_flips(rng, law, len(row), positions)):
+            row[positions[index]] *= -1
 
+
+@pytest.mark.parametrize("fewest", [0, 1])
+def test_mutation_flips_each_bit_on_its_own_with_chance_one_in_n(fewest):
     rows = np.ones((40_000, 4), np.int8)
-    mutate_rows(np.array([1, 2], np.uint64), rows)
+    mutate_rows(np.array([1, 2], np.uint64), flip_count_law(4, fewest), rows)
     patterns = Counter(map(to_bits, rows))
-    expected = [len(rows) * 0.25 ** bits.count("0") * 0.75 ** bits.count("1") for bits in patterns]
-    assert len(patterns) == 16
-    assert set(np.unique(rows)) == {-1, 1}
-    assert stats.chisquare(list(patterns.values()), expected).pvalue > 0.01
+    chances = np.array([0.25 ** bits.count("0") * 0.75 ** bits.count("1") for bits in patterns])
+    assert (len(patterns), "1111" in patterns) == (16 - fewest, not fewest)
+    assert stats.chisquare(list(patterns.values()), len(rows) * chances / chances.sum()).pvalue > 0.01
