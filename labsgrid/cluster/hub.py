@@ -41,7 +41,7 @@ def driver_host(profile: Profile) -> str:
 @contextlib.contextmanager
 def open_hub(folder: Folder, profile: Profile) -> Iterator[Client]:
     host = driver_host(profile)
-    _allow_many_sockets()
+    allow_many_sockets()
     contact.make_keys(folder)
     security = contact.load_security(folder)
     with (
@@ -69,7 +69,7 @@ def open_hub(folder: Folder, profile: Profile) -> Iterator[Client]:
             contact.withdraw(folder)
 
 
-def _allow_many_sockets() -> None:
+def allow_many_sockets() -> None:
     """Each worker holds two, and the usual soft limit is 1024."""
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):

@@ -77,13 +77,13 @@ def _leave(message: str, exit_code: int) -> NoReturn:
 async def _serve(folder: Folder, name: str, threads: int) -> None:
     patience_s = CONNECT_FOR_S
     while True:
-        worker = await _connect(folder, name, threads, patience_s)
+        worker = await join_driver(folder, name, threads, patience_s)
         await worker.finished()
         log_line("lost the driver; waiting for the next one")
         patience_s = WAIT_FOR_DRIVER_S
 
 
-async def _connect(folder: Folder, name: str, threads: int, patience_s: float) -> Worker:
+async def join_driver(folder: Folder, name: str, threads: int, patience_s: float) -> Worker:
     tried: Contact | None = None
     since_s = time.monotonic()
     while True:

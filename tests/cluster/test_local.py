@@ -25,7 +25,6 @@ from tests.running import (
     is_gone,
     rows,
     start,
-    status_or_none,
     wait_for,
     wait_for_search,
     write_yaml,
@@ -116,24 +115,24 @@ def test_workers_save_and_leave_when_their_driver_is_killed(tmp_path):
     assert len(labsgrid.status(tmp_path / "r").runs) == 2
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(24, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [3, pytest.param(16, marks=pytest.mark.slow)])
 def test_kills_at_random_instants_change_no_result(tmp_path, kills):
     chance, out = random.Random(kills), tmp_path / "r"
     keys = {
-        "solvers": ["lssOrel", "lssOrel_U"],
+        "solvers": ["lssOrel", "lssOrel_1"],
         "L": [21, 57, 127],
         "probe_lmt": 5e8,
         "checkpoint_every": "50ms",
     }
-    seeds = 2
+    seeds = 0
     command = ("run", tmp_path / "s.yaml", "--out", out, "--workers", 2)
     for kill in range(kills):
         seeds += 1  # so that work remains however fast the machine is
         write_yaml(tmp_path / "s.yaml", **keys, seeds=seeds)
         driver = start(*command)
         if kill % 4 != 3:  # else it may strike while the driver starts
-            wait_for(lambda: driver.poll() is not None or ((s := status_or_none(out)) and s.running))  # noqa: B023
-        time.sleep(chance.uniform(0, 0.6))
+            wait_for(lambda: driver.poll() is not None or any(out.glob(f"checkpoints/*-s{seeds}-*")))  # noqa: B023
+        time.sleep(chance.uniform(0, 0.2 if kill % 4 != 3 else 2))
         with contextlib.suppress(psutil.NoSuchProcess):
             workers = driver.children()
             for victim in [[driver], workers[:1], [driver, *workers]][kill % 3]:

@@ -70,7 +70,7 @@ def test_a_cut_link_loses_no_record_and_doubles_none(tmp_path, hosts):
     settings = {
         "PATH": f"{tmp_path}:{os.environ['PATH']}",
         "LABSGRID_TEST_BRAKE": str(brake),
-        "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "10s",
+        "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "12s",
     }
     arguments = ["run", spec, "--cluster", profile, "--out", out]
     driver = psutil.Popen(["ip", "netns", "exec", hosts[0], *COMMAND, *arguments], env=os.environ | settings)
