@@ -99,7 +99,7 @@ class Store:
             effort.task: fitting
             for run in self.ledger.open_with_records()
             for effort in self.ledger.efforts_of(run)
-            if effort.is_hit and (fitting := list(filter(effort.fits, self.ledger.open_limits(run))))
+            if effort.is_hit and (fitting := list(filter(effort.settles, self.ledger.open_limits(run))))
         }
         for _, table in Scan(self.folder).records() if wanted else ():
             for row in rows_of(table):

@@ -99,6 +99,18 @@ class Effort(NamedTuple):
             self.probes, own.probe_lmt, limits.probe_lmt
         )
 
+    def settles(self, limits: Limits) -> bool:
+        """Whether this is a hit that may stand, without a new run, under `limits`.
+
+        Under a lower time limit it may not. Keeping the quick hits while the other runs get a second try,
+        perhaps on a faster core, would inflate the hit ratio.
+        """
+        own = self.task.limits
+        is_no_lower = limits.t_lmt_s is None or (
+            own.t_lmt_s is not None and own.t_lmt_s <= limits.t_lmt_s and limits.clock in (own.clock, "cpu")
+        )
+        return self.is_hit and is_no_lower and self.fits(limits)
+
 
 EFFORT_COLUMNS = (
     *("solver", "L", "seed", "valueTarget", "t_lmt", "probe_lmt", "clock"),

@@ -1,6 +1,7 @@
 """The `labsgrid` command: finds a subcommand, and turns errors into messages and exit codes."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -81,4 +82,6 @@ def cli() -> None:
 def main() -> None:
     # labsgrid does no heavy linear algebra, and a thread for each core can break a login node's limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a cluster's locale may be plain ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     cli(sys.argv[1:], prog_name="labsgrid")

@@ -5,7 +5,6 @@ import contextlib
 import sys
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -104,9 +103,7 @@ def main() -> int:
     exit_code = 0
     with caught_signals() as caught:
         try:
-            is_over = _take_turn(
-                folder, launch, scheduler, lambda: bool(caught) or time.time() > options.deadline
-            )
+            is_over = _take_turn(folder, launch, scheduler, caught, options.deadline)
         except LockedError as error:
             log_line(str(error))
             return 1
@@ -126,7 +123,7 @@ def main() -> int:
 
 
 def _take_turn(
-    folder: Folder, launch: Launch, scheduler: BatchScheduler, should_stop: Callable[[], bool]
+    folder: Folder, launch: Launch, scheduler: BatchScheduler, caught: list[int], deadline_s: float
 ) -> bool:
     """Returns whether the chain should end."""
     if folder.cancel_marker.exists():
@@ -137,7 +134,7 @@ def _take_turn(
         contact.withdraw(folder)
         try:
             launch = _count_this_driver(folder, launch)
-            if not should_stop():
+            if not caught:
                 extend_chain(
                     scheduler, folder, [job.id for job in drivers if job.is_live] or [job_id() or ""]
                 )
@@ -148,6 +145,12 @@ def _take_turn(
         spec = store.ledger.spec
         if spec is None or not store.ledger.open_run_count:
             return True
+
+        def should_stop() -> bool:
+            return bool(caught) or time.time() > deadline_s
+
+        if should_stop():
+            return False
         pool = _ChainPool(folder, spec.cluster, launch, scheduler)
         return work_shift(store, spec, pool, should_stop, _ProgressWatch(folder, launch))
 

@@ -34,7 +34,7 @@ def read_text_and_encoding(path: Path, max_bytes: int) -> tuple[str, str]:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes. Is it the right file?")
     encoding = _encoding_of(data)
     # A DOS editor may close a file with Ctrl-Z.
-    text = tidy(data.decode(encoding, errors="replace")).rstrip("\x1a")
+    text = tidy(_decode(data, encoding)).rstrip("\x1a")
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}:{line}: this is not a text file. Save it as plain text (UTF-8).")
@@ -45,6 +45,17 @@ def tidy(text: str) -> str:
     """Undo what word processors, PDF viewers and Windows do to spaces and line ends."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
+
+
+def _decode(data: bytes, encoding: str) -> str:
+    if encoding != "cp1252":
+        return data.decode(encoding, errors="replace")
+    # Byte by byte, so that one stray byte does not garble a file that is otherwise UTF-8.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: byte[0].encode(errors="surrogateescape").decode(encoding, errors="replace"),
+        data.decode(errors="surrogateescape"),
+    )
 
 
 def _encoding_of(data: bytes) -> str:

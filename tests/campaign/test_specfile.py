@@ -72,8 +72,9 @@ def test_files_as_people_save_them(tmp_path, encoding, line_end):
     assert load_spec(tmp_path / "s.yaml") == parse(text_with())
 
 
-def test_a_guessed_code_page_is_pointed_out(tmp_path):
-    (tmp_path / "s.yaml").write_bytes(text_with(name="café").encode("cp1252"))
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_a_guessed_code_page_is_pointed_out(tmp_path, encoding):
+    (tmp_path / "s.yaml").write_bytes(text_with(name="café").encode(encoding) + b"# stray \xe9")
     with pytest.warns(LabsgridWarning, match="s.yaml:5.*Windows-1252"):
         assert load_spec(tmp_path / "s.yaml").name == "café"
 

@@ -94,6 +94,13 @@ def test_a_lower_limit_does_not_take_a_later_hit(tmp_path):
     ] * 3
 
 
+def test_a_time_limit_reuses_hits_only_when_it_rises(tmp_path):
+    drive(tmp_path, L=21, t_lmt="1h")
+    assert drive(tmp_path, L=21, t_lmt="2h") == []
+    assert len(drive(tmp_path, L=21, t_lmt="30m")) == 3
+    assert len(rows(tmp_path)) == 9
+
+
 def test_a_paused_run_has_no_record_and_goes_on_under_a_higher_limit(tmp_path):
     drive(tmp_path, after_calls(4), L=91, seeds=1, probe_lmt=1e7, target="none")
     results = read_results(tmp_path)
