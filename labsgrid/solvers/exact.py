@@ -13,6 +13,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from labsgrid.common.errors import InputError, suggest
@@ -27,8 +28,9 @@ LONGEST: dict[str, int] = {"skew": 125, "full": 64}
 LONG_SEARCH_S = 86400
 MAX_WORKERS = 1024
 
-# CPU seconds = a·b^L, fitted on the machine of docs/performance.md.
-_COST_MODEL = {"skew": (1e-9, 1.3), "full": (1e-10, 1.9)}
+# CPU seconds = a·b^L by (space, L mod 2), fitted on the machine of docs/performance.md.
+_COST_MODEL = {("skew", 1): (3.8e-9, 1.27), ("full", 0): (9e-11, 1.88), ("full", 1): (3.5e-10, 1.88)}
+_BYTES_PER_HALF = 15
 _FIRST_GUESS_MERIT = 6.5
 # Jobs are small, so that Ctrl-C is prompt and a better bound soon reaches all threads.
 _CODES_PER_JOB = 1 << 13
@@ -71,7 +73,7 @@ def plan_exact(length: int, space: Space | None, workers: int | None, force: boo
         raise InputError(f"{workers} workers are out of range. Choose 1 to {MAX_WORKERS}.")
     cores = usable_cores()
     workers = workers or cores
-    scale, base = _COST_MODEL[space]
+    scale, base = _COST_MODEL[space, length % 2]
     estimate_s = scale * base ** min(length, 500) / min(workers, cores)
     takes = "over a million years" if estimate_s > 3.2e13 else f"about {format_duration(estimate_s)}"
     cost = f"an exact search of the {space} space at L={length} would take {takes} here"
@@ -80,6 +82,13 @@ def plan_exact(length: int, space: Space | None, workers: int | None, force: boo
         raise InputError(f"{cost}. The limit is L={LONGEST[space]}; {instead}.")
     if estimate_s > LONG_SEARCH_S and not force:
         raise InputError(f"{cost}, with no checkpoints. Pass --force to spend those days; {instead}.")
+    halves = sum(Halves(length, size, space).codes for size in {length // 2, (length + 1) // 2})
+    needed_bytes, free_bytes = _BYTES_PER_HALF * halves, psutil.virtual_memory().available
+    if needed_bytes > free_bytes and not force:
+        raise InputError(
+            f"{cost}, and about {needed_bytes / 2**30:.3g} GB of memory, of which "
+            f"{free_bytes / 2**30:.3g} GB are free. Use a larger machine, or pass --force to try."
+        )
     return ExactPlan(length, space, workers, estimate_s)
 
 
@@ -93,7 +102,7 @@ def exact(
 ) -> Optimum:
     """Prove the optimum: by default among skew sequences for odd L, and on all usable cores.
 
-    A search that is expected to take over a day needs `force`.
+    A search that is expected to take over a day, or more memory than is free, needs `force`.
     """
     plan = plan_exact(L, space, workers, force)
     # A low ceiling keeps the lists short. It is only a guess: if nothing lies under it, it is raised.

@@ -60,7 +60,9 @@ def test_exact_and_legendre_print_their_results():
 
 
 def test_exact_gives_an_estimate_then_progress_and_stops_at_ctrl_c():
-    with subprocess.Popen([*LABSGRID, "exact", "103"], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [*LABSGRID, "exact", "99", "--workers", "1"], stderr=subprocess.PIPE, text=True
+    ) as process:
         try:
             assert process.stderr.readline().startswith("expect about")
             assert "% after" in process.stderr.readline()

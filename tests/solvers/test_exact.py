@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -89,3 +90,9 @@ def test_burdens_never_overstate_the_energy(length, space):
 def test_impossible_requests_are_refused_at_once(arguments, message):
     with pytest.raises(InputError, match=message):
         exact(*arguments, workers=1)
+
+
+def test_a_search_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(exact_module.psutil, "virtual_memory", lambda: SimpleNamespace(available=2**30))
+    with pytest.raises(InputError, match="GB of memory, of which 1 GB"):
+        exact(111)
