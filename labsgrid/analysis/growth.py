@@ -15,8 +15,8 @@ from scipy import optimize, special
 
 from labsgrid.analysis.exponential import NORMAL_QUANTILE, TAIL, Estimate, Floats
 
-ASSUMED_SCATTER = 0.5
-"""Two lengths cannot show their scatter. This is about what the paper's groups of lengths show."""
+ASSUMED_SCATTER = 0.7
+"""Two lengths cannot show their scatter. lssOrel_8 shows 0.6 to 0.8 on the primary group from L=41."""
 
 _SCATTER_RANGE = (1e-4, 8.0)
 _NODES, _WEIGHTS = hermegauss(25)
@@ -86,8 +86,18 @@ def line_through_runs(lengths: Floats, efforts: Floats, hits: Floats, scatter: f
     peak = likelihood.peak(scatter)
     # Knapp and Hartung's interval: Student's t, scaled by how far the lengths really lie from the line.
     # It is never narrower than the seeds alone allow.
-    quantile = max(_quantile(freedom) * math.sqrt(min(peak.pearson / freedom, 1)), NORMAL_QUANTILE)
+    student = _quantile(min(max(_effective_freedom(_design(lengths), peak.weights), 1), freedom))
+    quantile = max(student * math.sqrt(min(peak.pearson / freedom, 1)), NORMAL_QUANTILE)
     return Line(peak.coefficients, np.linalg.inv(peak.information), scatter, quantile)
+
+
+def _effective_freedom(design: Floats, weights: Floats) -> float:
+    """Satterthwaite's, for the slope. A length with few hits says little of the scatter, and counts less."""
+    weighted = weights[:, None] * design
+    covariance = np.linalg.inv(design.T @ weighted)
+    influence = weighted @ covariance
+    residual_maker = np.diag(weights) - influence @ weighted.T
+    return float((residual_maker**2).sum() * (covariance[1, 1] / (influence[:, 1] ** 2).sum()) ** 2)
 
 
 def bends(lengths: Floats, means: Floats) -> bool:
@@ -117,7 +127,7 @@ def _design(lengths: Floats) -> Floats:
     return np.column_stack([np.ones(len(lengths)), lengths])
 
 
-def _quantile(freedom: int) -> float:
+def _quantile(freedom: float) -> float:
     return float(special.stdtrit(freedom, 1 - TAIL)) if freedom else NORMAL_QUANTILE
 
 
@@ -126,6 +136,7 @@ class _Point(NamedTuple):
     log_likelihood: float
     score: Floats
     information: Floats
+    weights: Floats
     pearson: float
 
 
@@ -186,5 +197,6 @@ class _Likelihood:
             log_likelihood=float((top + np.log(total * width / scatter)).sum()),
             score=self._design.T @ scores,
             information=self._design.T @ (weights[:, None] * self._design),
+            weights=weights,
             pearson=float((scores**2 / weights).sum()),
         )

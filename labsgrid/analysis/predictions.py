@@ -223,7 +223,8 @@ def _through(function: Callable[[float], float | None], mean: Estimate, *, falli
 def _chance(mean: Estimate, effort: float | None) -> Estimate:
     if effort is None:
         return Estimate()
-    return _through(lambda m: odds.hit_ratio(m, effort), mean, falling=True)
+    # Only a proof gives 1.
+    return _through(lambda m: min(odds.hit_ratio(m, effort), math.nextafter(1, 0)), mean, falling=True)
 
 
 def _seconds(duration: float | str) -> float:

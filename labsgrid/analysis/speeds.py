@@ -21,8 +21,13 @@ Speeds = dict[str, dict[int, float]]
 """Probes for each CPU second, by solver and L."""
 
 REFERENCE_CPU = "a 2.6 GHz Xeon with AVX-512"
+# From `measure_speeds`, for the solvers that have a published model.
 _REFERENCE: Speeds = {
-    "lssOrel": {101: 5e8},
+    "lssOrel": {41: 5.5e8, 101: 1.4e9, 241: 2e9},
+    "lssOrel_U": {101: 2.4e8},
+    "lssMAts": {41: 3.2e8, 101: 9.7e8, 241: 1.9e9},
+    "lssRRts": {41: 4e8, 101: 1.1e9, 241: 2e9},
+    "lMAts": {27: 3.4e8, 57: 8.7e8, 87: 1.1e9},
 }
 _MEASURE_S = 0.2
 START_UP_S = 0.005
@@ -41,7 +46,8 @@ def speed_at(speeds: Speeds, solver: str, length: int) -> float | None:
 
 
 def reference_speed(solver: str, length: int) -> float | None:
-    return speed_at(_REFERENCE, solver.partition("[")[0].partition("_")[0], length)
+    name = solver.partition("[")[0]
+    return speed_at(_REFERENCE, name if name in _REFERENCE else name.partition("_")[0], length)
 
 
 def noted_speeds() -> Speeds:

@@ -38,8 +38,8 @@ def check_bias_and_coverage(count, share, scatter, least_coverage):
         f"covered a {covered_a:.1%} b {covered_b:.1%}, bias/sd {bias_in_deviations.round(2)}"
     )
     assert (bias_in_deviations < 0.3).all()
-    assert least_coverage <= covered_a <= 0.995
-    assert least_coverage <= covered_b <= 0.995
+    assert least_coverage <= covered_a <= 0.998
+    assert least_coverage <= covered_b <= 0.998
 
 
 @pytest.mark.parametrize("share", [0, 0.5, 0.9])
