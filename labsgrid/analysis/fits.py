@@ -130,8 +130,9 @@ def _used_by(method: Method, samples: dict[int, Sample]) -> dict[int, Sample]:
 def _warn_of_shape(series: Series) -> None:
     samples = series.samples("cntProbe")
     solved = solved_lengths(samples)
-    if 2 in (len(solved), len(_used_by("means", samples))):
-        scope = "" if len(solved) == 2 else " of the method of means"
+    used = (_used_by(method, series.model_samples(name)) for name in VARIABLES for method in METHODS)
+    if any(len(solved_lengths(own)) == 2 for own in used):
+        scope = "" if len(solved) == 2 else " of the models that have only two"
         warn(
             f"{series.name}: two lengths cannot show how lengths scatter around a model, so the "
             f"intervals{scope} assume a scatter of {ASSUMED_SCATTER} in the log mean."

@@ -63,7 +63,7 @@ def quality_plots(study: Study) -> Iterator[Plot]:
                 f"Quality against time at L = {length}",
                 f"The median and the middle half of up to {_MOST_RUNS_DRAWN} runs. A run that has hit keeps "
                 "its value. A curve ends when a tenth of the runs have been stopped short of their target.",
-                partial(_quality, length, logs),
+                partial(_quality, study.solvers, length, logs),
                 f"L = {length}",
             )
         if runs["valueBest"].nunique() > 1:
@@ -73,7 +73,7 @@ def quality_plots(study: Study) -> Iterator[Plot]:
                     f"found-{length}",
                     f"When each run found its best, at L = {length}",
                     f"One point for each of up to {_MOST_RUNS_DRAWN} runs of a solver.",
-                    partial(_found, length, logs),
+                    partial(_found, study.solvers, length, logs),
                     f"L = {length}",
                 )
             yield Plot(
@@ -81,7 +81,7 @@ def quality_plots(study: Study) -> Iterator[Plot]:
                 f"histogram-{length}",
                 f"Final merit factors at L = {length}",
                 "Each run counts once, at its highest limit.",
-                partial(_histogram, length, runs),
+                partial(_histogram, study.solvers, length, runs),
                 f"L = {length}",
             )
 
@@ -157,8 +157,9 @@ def _merit_at(length: int, log: list[dict[str, float]], times_s: Floats) -> Floa
     return merits[np.searchsorted([step["runtime"] for step in log], times_s, side="right")]
 
 
-def _quality(length: int, logs: Logs, axes: Axes) -> None:
-    for index, (solver, runs) in enumerate(logs.items()):
+def _quality(solvers: list[str], length: int, logs: Logs, axes: Axes) -> None:
+    for solver, runs in logs.items():
+        index = solvers.index(solver)
         stopped_s = np.sort(runs["runtime"].where(runs["isCensored"], runs["runtime"].max()))
         end_s = max(stopped_s[len(runs) // 10], 1e-6)
         times_s = np.geomspace(min(end_s / 100, max(end_s / 1e5, _FIRST_TIME_S)), end_s, 100)
@@ -169,8 +170,9 @@ def _quality(length: int, logs: Logs, axes: Axes) -> None:
     axes.set(xscale="log", xlabel="CPU seconds", ylabel="best merit factor $F$ so far")
 
 
-def _found(length: int, logs: Logs, axes: Axes) -> None:
-    for index, (solver, runs) in enumerate(logs.items()):
+def _found(solvers: list[str], length: int, logs: Logs, axes: Axes) -> None:
+    for solver, runs in logs.items():
+        index = solvers.index(solver)
         lasts = [log[-1] for log in runs["improvements"]]
         times_s, merits = (
             [last["runtime"] for last in lasts],
@@ -180,10 +182,11 @@ def _found(length: int, logs: Logs, axes: Axes) -> None:
     axes.set(xlabel="CPU seconds until the run's best", ylabel="best merit factor $F$ of the run")
 
 
-def _histogram(length: int, runs: pd.DataFrame, axes: Axes) -> None:
+def _histogram(solvers: list[str], length: int, runs: pd.DataFrame, axes: Axes) -> None:
     merits = runs["valueBest"].map(partial(merit_factor, length))
     edges = np.histogram_bin_edges(merits, bins=20)
-    for index, (solver, own) in enumerate(list(merits.groupby(runs["solver"], observed=True))[:MOST_CURVES]):
+    for solver, own in list(merits.groupby(runs["solver"], observed=True))[:MOST_CURVES]:
+        index = solvers.index(solver)
         counts = np.histogram(own, edges)[0]
         axes.stairs(counts, edges, fill=True, color=colour(index), alpha=0.15)
         axes.stairs(counts, edges, color=colour(index), linewidth=1.2, label=label(solver))
