@@ -1,5 +1,6 @@
 """The built-in solvers: names, parameters, and where their code is. Importing this loads no numba."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,6 +74,28 @@ def _read_megabytes(text: str) -> int:
     return 1 << (megabytes.bit_length() - 1)
 
 
+def _read_head(text: str) -> tuple[int, ...] | None:
+    words = {"auto": None, "none": ()}
+    if text.lower() in words:
+        return words[text.lower()]
+    if not re.fullmatch(r"[1-9][0-9]{0,3}(?: *[-, ] *[1-9][0-9]{0,3}){0,49}", text):
+        raise InputError(f"{quoted(text)} is not a head. Write run lengths like 27-13-9, or auto, or none.")
+    return tuple(map(int, re.findall("[0-9]+", text)))
+
+
+def _write_head(runs: tuple[int, ...] | None) -> str:
+    return "auto" if runs is None else "-".join(map(str, runs)) or "none"
+
+
+def _check_head(length: int, values: Mapping[str, Any]) -> None:
+    shortest = 2 * sum(values["head"] or ()) + 3
+    if length < shortest:
+        raise InputError(
+            f"the head {_write_head(values['head'])} leaves nothing to search at L={length}. "
+            f"Shorten the head, or choose an L from {shortest}."
+        )
+
+
 def _check_offspring(values: Mapping[str, Any]) -> None:
     if values["mu"] > values["lambda"]:
         raise InputError("ES picks its mu parents among lambda children, so mu must not exceed lambda.")
@@ -106,6 +129,26 @@ _TABU_LENGTH = Parameter(
 )
 
 
+_DIVE = (
+    Parameter("depth", "4000", "steps from one start, per free bit", _count(1, 10_000)),
+    Parameter(
+        "stride",
+        "auto",
+        "steps between looks at the queue; auto is (free bits)² / 100",
+        _or_word("auto", _count(1, 10**9)),
+        lambda value: str(value or "auto"),
+    ),
+    Parameter("queue", "1024", "most sequences kept to go back to", _count(4, 2**20)),
+)
+_HEAD = Parameter(
+    "head",
+    "auto",
+    "frozen opening runs, like 27-13-9, or none; auto races heads for long sequences",
+    _read_head,
+    _write_head,
+)
+
+
 def _in_both_spaces(
     skew_name: str, full_name: str, summary: str, code: str, *parameters: Parameter
 ) -> list[SolverFamily]:
@@ -133,5 +176,30 @@ BUILT_IN = (
             Parameter("lambda", "35", "children in a generation", _count(1, 1000), keyword="lambda_"),
         ),
         check_values=_check_offspring,
+    ),
+    SolverFamily(
+        "lssBestFirst",
+        "skew",
+        "best-first search, behind a frozen head for long sequences",
+        "labsgrid.solvers.best_first:BestFirst",
+        (_HEAD, *_DIVE),
+        {"space": "skew"},
+        check_length=_check_head,
+    ),
+    SolverFamily(
+        "lBestFirst",
+        "full",
+        "best-first search",
+        "labsgrid.solvers.best_first:BestFirst",
+        _DIVE,
+        {"space": "full"},
+    ),
+    SolverFamily(
+        "lPolish",
+        "full",
+        "lssBestFirst at this L or L±1, then end edits and a short search without the skew rule",
+        "labsgrid.solvers.polish:Polish",
+        (_HEAD, *_DIVE, Parameter("polish", "8", "steps without the skew rule, per bit", _count(1, 10_000))),
+        check_length=_check_head,
     ),
 )

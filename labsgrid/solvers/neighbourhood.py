@@ -64,14 +64,16 @@ def _template(space: Space, length: int) -> Neighbourhood:
     hood["spins"][:size], hood["keys"][:size] = spins, words[1:]
     hood["position_at"][slots] = np.arange(size)
     hood["barred_until"] = _FOR_EVER
-    hood["barred_until"][slots] = 0
+    freeze(hood, 0)
     return hood
 
 
 def freeze(hood: Neighbourhood, count: int) -> None:
-    """Keep `best_move` and `randomise` off the first `count` positions. `load` still sets them."""
+    """Keep `best_move` and `randomise` off the first `count` positions alone. `load` still sets them."""
     hood["frozen"] = count
-    hood["barred_until"][hood["slot_of"][:count]] = _FOR_EVER
+    hood["barred_until"][hood["slot_of"][: hood["size"]]] = np.where(
+        np.arange(hood["size"]) < count, _FOR_EVER, 0
+    )
 
 
 def _by_space(skew: Any, full: Any) -> Callable[[Hood, int], Any]:

@@ -1,8 +1,11 @@
 """Random numbers for compiled searches. A generator is two words: a counter, and a key for its stream."""
 
+import hashlib
+
 import numpy as np
 from numpy.typing import NDArray
 
+from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.compiling import inlined
 
 Rng = NDArray[np.uint64]
@@ -15,6 +18,12 @@ _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 def new_rng(stream: NDArray[np.uint64]) -> Rng:
     """The generator of a run, from the words that `Solver.start` is given."""
     return stream[:2].copy()
+
+
+def random_spins(stream: NDArray[np.uint64], count: int, *labels: int) -> Spins:
+    """Uniform spins that depend on a run's stream and the labels alone."""
+    noise = hashlib.shake_128(np.array([*stream, *labels], "<u8").tobytes()).digest(count)
+    return np.frombuffer(noise, np.int8) % 2 * 2 - 1
 
 
 @inlined

@@ -4,8 +4,6 @@ Each segment draws from a random stream of its own, so it can be made without th
 checkpoint be just (segment, step), and lets two segments advance in turn, each filling the other's stalls.
 """
 
-import hashlib
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +22,7 @@ from labsgrid.solvers.interface import (
 )
 from labsgrid.solvers.neighbourhood import load, new_neighbourhood, position_count, randomise, write_sequence
 from labsgrid.solvers.progress import Counts, must_stop, note_best
-from labsgrid.solvers.randomness import branch
+from labsgrid.solvers.randomness import branch, random_spins
 from labsgrid.solvers.self_avoiding import Walker, set_out, walk, walk_pair
 from labsgrid.solvers.visited import copy_keys
 
@@ -45,10 +43,7 @@ class SelfAvoidingWalk(Solver):
 
     def start(self, length: int, stream: NDArray[np.uint64], init: Spins | None = None) -> State:
         state = common_state(length)
-        if init is None:
-            noise = hashlib.shake_128(stream.astype("<u8").tobytes()).digest(length)
-            init = np.frombuffer(noise, np.int8) % 2 * 2 - 1
-        state["init"][:] = init
+        state["init"][:] = random_spins(stream, length) if init is None else init
         return self._equip(state | {"stream": stream.copy(), "course": np.array([0, NOT_BEGUN, 0])})
 
     def advance(self, state: State, budget: Budget) -> None:
