@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from labsgrid.analysis.predictions import predict
     from labsgrid.analysis.records import read_records
     from labsgrid.analysis.summaries import summary
+    from labsgrid.bench.suite import benchmark
     from labsgrid.campaign.solve import solve
     from labsgrid.campaign.spec import Spec
     from labsgrid.campaign.specfile import load_spec
@@ -43,6 +44,7 @@ __all__ = [
     "Spec",
     "Status",
     "__version__",
+    "benchmark",
     "best_known",
     "cancel",
     "canonic",
@@ -102,6 +104,7 @@ _MODULES = {
     "report.importing": ("import_runs",),
     "report.page": ("write_report",),
     "report.walks": ("walk",),
+    "bench.suite": ("benchmark",),
 }
 
 if not TYPE_CHECKING:  # a type checker must still see a mistyped name

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from labsgrid.bench.constructions import EXACT_CASES, Timing, measure_exact, measure_legendre
+from labsgrid.bench.driver import Capacity, Throughput, measure_capacity, measure_throughput
 from labsgrid.bench.peer import Peer
 from labsgrid.bench.solvers import (
     Memory,
@@ -17,6 +18,7 @@ from labsgrid.bench.solvers import (
     measure_time_to_target,
 )
 from labsgrid.bench.workers import Scaling, measure_scaling, worker_counts
+from labsgrid.campaign.spec import MAX_TASKS
 from labsgrid.common.errors import InputError, quoted, suggest
 from labsgrid.common.machine import cpu_model, usable_cores
 from labsgrid.common.quantities import parse_count, parse_duration_s
@@ -28,6 +30,7 @@ from labsgrid.solvers.registry import SolverInfo, find_solver
 
 MOST_ROUNDS = 1000
 MOST_SECONDS = 3600
+_MOST_SIMULATED = 2000
 _LONG_RUN = 10
 """A memory run and a campaign's task last this many times `seconds`; a round of hits, half as long."""
 Measurement = Callable[[], Any]
@@ -43,6 +46,8 @@ class Benchmark:
     memory: tuple[Memory, ...] = ()
     workers: tuple[Scaling, ...] = ()
     exact: tuple[Timing, ...] = ()
+    tasks: tuple[Throughput, ...] = ()
+    driver: tuple[Capacity, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,19 @@ def _exact(_: _Request) -> Iterator[Measurement]:
     yield measure_legendre
 
 
-_SECTIONS = {"speed": _speed, "target": _target, "memory": _memory, "workers": _workers, "exact": _exact}
+def _tasks(request: _Request) -> Iterator[Measurement]:
+    most = min(MAX_TASKS, round(500_000 * request.seconds))
+    yield from (partial(measure_throughput, tasks) for tasks in (most // 10, most))
+
+
+def _driver(request: _Request) -> Iterator[Measurement]:
+    most = min(_MOST_SIMULATED, round(5_000 * request.seconds))
+    for workers, threads in ((most // 5, 1), (most, 1), (most, 10)):
+        yield partial(measure_capacity, workers, threads, 10 * _LONG_RUN * request.seconds)
+
+
+_BY_DEFAULT = {"speed": _speed, "target": _target, "memory": _memory, "workers": _workers, "exact": _exact}
+_SECTIONS = _BY_DEFAULT | {"tasks": _tasks, "driver": _driver}
 
 
 def benchmark(
@@ -109,7 +126,7 @@ def benchmark(
     peer: str | Path | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Benchmark:
-    """Measure this machine: by default every section, each with its own choice of solvers and L.
+    """Measure this machine: by default all sections but "tasks" and "driver", which take minutes.
 
     `seconds` is the length of one speed run, and the other runs grow with it. `peer` is a folder with the
     authors' programs. `progress` is told the current section and the share of it that is done.
@@ -127,7 +144,7 @@ def benchmark(
     if not 0.001 <= request.seconds <= MOST_SECONDS or request.rounds > MOST_ROUNDS:
         raise InputError(f"choose 0.001 to {MOST_SECONDS} seconds, and at most {MOST_ROUNDS} rounds")
     # All is planned first, so that a wrong L is refused before anything is measured.
-    plan = {name: list(_SECTIONS[name](request)) for name in _listed(sections) or _SECTIONS}
+    plan = {name: list(_SECTIONS[name](request)) for name in _listed(sections) or _BY_DEFAULT}
     rows: dict[str, list[Any]] = {name: [] for name in plan}
     for name, measurements in plan.items():
         for measure in measurements:

@@ -88,11 +88,39 @@ _TABLES: dict[str, tuple[str, dict[str, Callable[[Any], object]]]] = {
             "ratio": lambda row: _figure(row.ratio),
         },
     ),
+    "tasks": (
+        "A campaign of millisecond tasks on two workers, start-up included",
+        {
+            "tasks": lambda row: f"{row.tasks:,}",
+            "seconds": lambda row: _figure(row.wall_s),
+            "tasks/s": lambda row: _figure(row.tasks_per_s),
+            "search ms": lambda row: _figure(row.mean_search_s * 1000),
+            "files": lambda row: row.files,
+            "driver MB": lambda row: row.driver_peak_bytes >> 20,
+            "status s": lambda row: _figure(row.status_s),
+        },
+    ),
+    "driver": (
+        "One driver with simulated workers, all busy",
+        {
+            "workers": lambda row: f"{row.workers:,}",
+            "cores": lambda row: f"{row.workers * row.threads:,}",
+            "share of the driver's core": lambda row: f"{row.driver_cores:.1%}",
+            "driver MB": lambda row: row.driver_bytes >> 20,
+            "CPU s to start all": lambda row: _figure(row.start_cpu_s),
+        },
+    ),
 }
 
 
 @click.command("bench")
-@click.option("--section", "sections", multiple=True, type=click.Choice(list(_TABLES)), help="Default: all.")
+@click.option(
+    "--section",
+    "sections",
+    multiple=True,
+    type=click.Choice(list(_TABLES)),
+    help="Default: all but the last two.",
+)
 @click.option(
     "--solver", "solvers", multiple=True, metavar="NAME", help="Default: each section's own choice."
 )
@@ -114,8 +142,8 @@ def bench_command(
 ) -> None:
     """Measure speed, time to target, memory and scaling on this machine.
 
-    All sections take about a minute, once the solvers are compiled. --section, --solver and --L may be
-    repeated. With --peer, the programs of the paper's authors run in alternation with ours.
+    The default sections take about a minute, once the solvers are compiled. --section, --solver and --L
+    may be repeated. With --peer, the programs of the paper's authors run in alternation with ours.
 
     \b
     Example:

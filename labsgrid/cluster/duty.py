@@ -17,7 +17,8 @@ PROGRESS_METRIC = "labsgrid"
 
 leaving = threading.Event()
 """Set when this process is about to exit."""
-_at_work: dict[str, BatchWork] = {}
+_at_work: dict[str, dict[str, BatchWork]] = {}
+"""By the worker's id, since a process may hold several, and then by the batch's."""
 
 
 class RunsFailedError(Exception):
@@ -45,11 +46,12 @@ def perform_batch(batch: Batch, driver_version: str) -> None:
         is_wanted = task is not None and task.state == "executing"
         return leaving.is_set() or not is_wanted or worker.status in (Status.closing, Status.closed)
 
-    work = _at_work[batch.id] = BatchWork(batch, should_stop)
+    own_work = _at_work.setdefault(worker.id, {})
+    work = own_work[batch.id] = BatchWork(batch, should_stop)
     try:
         tracebacks = work.perform()
     finally:
-        del _at_work[batch.id]
+        del own_work[batch.id]
     if leaving.is_set():
         threading.Event().wait()  # to return would invite another batch
     if tracebacks:
@@ -64,13 +66,15 @@ def version_mismatch(driver_version: str) -> str:
 
 
 def batches_at_work() -> list[str]:
-    return list(_at_work)
+    return [batch_id for own_work in list(_at_work.values()) for batch_id in list(own_work)]
 
 
-def _progress(_: Worker) -> list[list[Any]]:
+def _progress(worker: Worker) -> list[list[Any]]:
     """Rides on Dask's heartbeat, which spares the shared file system a write for each running task."""
     return [
         [list(task.run), list(task.limits), search.probes, search.cpu_s, search.wall_s, search.best_energy]
-        for search, task in filter(None, [work.current for work in list(_at_work.values())])
+        for search, task in filter(
+            None, [work.current for work in list(_at_work.get(worker.id, {}).values())]
+        )
         if search.probes
     ]

@@ -115,3 +115,11 @@ def test_the_command_prints_tables_or_json(monkeypatch):
         0,
         None,
     )
+
+
+@pytest.mark.slow
+def test_the_drivers_sections_run_real_campaigns():
+    result = benchmark(["tasks", "driver"], seconds=0.002)
+    assert [row.tasks for row in result.tasks] == [100, 1000]
+    assert result.tasks[1].files < 15
+    assert [(row.workers, row.threads) for row in result.driver] == [(2, 1), (10, 1), (10, 10)]
