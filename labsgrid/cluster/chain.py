@@ -79,7 +79,9 @@ class _ProgressWatch:
         )
         if not self._has_progressed and (status.done > first.done or status.runs):
             self._has_progressed = True
-            self._save(replace(self._launch, barren_drivers=0, progress_at_s=time.time()))
+            self._save(
+                replace(self._launch, barren_drivers=0, jobs_have_worked=True, progress_at_s=time.time())
+            )
         elif is_queueing and self._launch.barren_drivers:
             self._save(replace(self._launch, barren_drivers=0))
 
@@ -132,6 +134,7 @@ def _take_turn(
     others = {job.id for job in drivers if job.state in ("running", "suspended")} - {job_id()}
     with Store(folder, None, lambda holder: holder.job_id not in {None, *others}) as store:
         contact.withdraw(folder)
+        leave_snapshot(store, Snapshot())
         try:
             launch = _count_this_driver(folder, launch)
             if not caught:

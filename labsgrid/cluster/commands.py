@@ -22,7 +22,7 @@ from labsgrid.cluster.shift import caught_signals, leave_snapshot, work_shift
 from labsgrid.cluster.snapshot import Snapshot
 from labsgrid.cluster.standing import Status
 from labsgrid.cluster.watch import status
-from labsgrid.common.errors import InputError, LabsgridWarning
+from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
 from labsgrid.common.machine import usable_cores
 from labsgrid.problem.tables import best_known
 
@@ -123,7 +123,11 @@ def _submit(spec: Spec, folder: Folder, workdir: Path) -> Status:
         folder.write(driver_script_path(folder), driver_script.encode(errors="surrogateescape"))
     # Only now, with the lock free, may the first driver job start.
     if store.ledger.open_run_count:
-        first = patiently(lambda: scheduler.submit(driver_script_path(folder)), SUBMIT_PATIENCE_S)
+        try:
+            first = patiently(lambda: scheduler.submit(driver_script_path(folder)), SUBMIT_PATIENCE_S)
+        except LabsgridError as error:
+            leave_snapshot(store, Snapshot(error=str(error)))
+            raise
         extend_chain(scheduler, folder, [first])
     return status(folder.root)
 

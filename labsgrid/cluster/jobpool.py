@@ -50,6 +50,8 @@ class _Tracked:
     running_since_s: float | None = None
     has_connected: bool = False
     is_released: bool = False
+    is_inherited: bool = False
+    """It was under way before this driver, so it may reach its end without ever connecting to it."""
 
 
 class JobPool(Pool):
@@ -69,7 +71,7 @@ class JobPool(Pool):
         self._connected: set[str] = set()
         self._polled_s = -math.inf
         self._changed_s = now_s()
-        self._is_proven = False
+        self._is_proven = launch.jobs_have_worked
         self._strikes = 0
         self._outage, self._refusal, self._failing = _Backoff(5, 300), _Backoff(5, 600), _Backoff(30, 1800)
 
@@ -112,7 +114,7 @@ class JobPool(Pool):
         workers = {job.id: job for job in listing if job.role == "worker"}
         for job in workers.values():
             if job.is_live:  # an unknown one is an earlier driver's, or came of a submission that timed out
-                self._jobs.setdefault(job.id, _Tracked(job)).listed = job
+                self._jobs.setdefault(job.id, _Tracked(job, is_inherited=job.state != "queued")).listed = job
         self._note_connections()
         ended = [
             self._jobs.pop(name)
@@ -124,7 +126,8 @@ class JobPool(Pool):
         for tracked in ended:
             self._changed_s = self._now_s()
             # A job that is listed though it has ended was ended from outside, which is a mere pause.
-            if not (tracked.has_connected or tracked.is_released or tracked.listed.id in workers):
+            is_excused = tracked.is_released or tracked.is_inherited or tracked.listed.id in workers
+            if not (tracked.has_connected or is_excused):
                 self._strike(f"worker jobs end before they connect: {explain(self._log_of(tracked))}", 1)
         self.after_poll()
 

@@ -21,6 +21,7 @@ class Launch:
     workdir: str
     driver_job: str | None = None
     """The last one to have started."""
+    jobs_have_worked: bool = False
     barren_drivers: int = 0
     """Driver jobs in a row that brought no progress."""
     progress_at_s: float = field(default_factory=time.time)

@@ -151,3 +151,12 @@ def test_the_jobs_of_an_earlier_driver_are_adopted(tmp_path):
     site.jobs = {name: Listed(name, "worker", "queued") for name in ("98", "99")}
     site.pass_time(10, waiting=5)
     assert site.live() == ["98", "99", "1"]
+
+
+def test_jobs_that_end_along_with_an_earlier_driver_are_no_failures(tmp_path):
+    site = Site(tmp_path, jobs=5)
+    site.jobs = {str(name): Listed(str(name), "worker", "running") for name in range(90, 95)}
+    site.pass_time(1, waiting=5)
+    site.kill_unconnected()
+    site.pass_time(10, waiting=5)
+    assert site.live() == ["1", "2", "3", "4", "5"] and site.pool.notes() == []
