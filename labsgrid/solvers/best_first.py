@@ -46,7 +46,11 @@ class BestFirst(Solver):
     def start(self, length: int, stream: NDArray[np.uint64], init: Spins | None = None) -> State:
         is_raced = self._head is None and length >= heads.SHORTEST_WITH_HEAD
         race = heads.new_race(length) if is_raced else heads.decided_race(self._head or ())
-        state = common_state(length) | {"stream": stream.copy(), "race": race, "dives": self._dives(length)}
+        state: State = common_state(length) | {
+            "stream": stream.copy(),
+            "race": race,
+            "dives": self._dives(length),
+        }
         first = self.first_leg(state) if init is None else self.leg_from(init)
         self._take_up(state, 0, first)
         state["init"][:] = _whole(first.start, length)

@@ -17,16 +17,23 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, config, serialize
 
+from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import WriteError, write_atomically
 
+if config.DISABLE_JIT:
+    raise LabsgridError("the solvers exist only as compiled code. Unset NUMBA_DISABLE_JIT.")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+as_int = cast("Callable[[Any], int]", np.int64)
+"""A 64-bit integer in compiled code. There, `int` keeps the width, and each literal is a type of its own."""
 
 STALE_AFTER_S = 30 * 86400
 _SUFFIX = ".compiled"

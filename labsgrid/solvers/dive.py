@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Space, Spins
-from labsgrid.solvers.compiling import compiled, inlined, outlined
+from labsgrid.solvers.compiling import as_int, compiled, inlined, outlined
 from labsgrid.solvers.frontier import Frontier, clear, cutoff, lowest_energy, new_frontier, pop, push
 from labsgrid.solvers.interface import BEST_ENERGY, NO_ENERGY, PROBES, TRAPPED, WALK_LENGTH
 from labsgrid.solvers.lanes import rarely, row
@@ -142,7 +142,7 @@ def _step(dive: Dive, stride: int) -> bool:
     while True:
         move = best_move(hood, dive.rng)
         if rarely(move == NO_MOVE):
-            return _jump(dive, np.int64(NO_ENERGY))
+            return _jump(dive, as_int(NO_ENERGY))
         bar(hood, move, 1)
         if not rarely(not _mark(dive.marks, hood.key ^ row(hood.keys, 0)[move])):
             break

@@ -6,7 +6,7 @@ C is the autocorrelation of the sequence s, and S its square as a polynomial. A 
 import numpy as np
 
 from labsgrid.problem.sequence import Spins
-from labsgrid.solvers.compiling import inlined, outlined
+from labsgrid.solvers.compiling import as_int, inlined, outlined
 from labsgrid.solvers.lanes import (
     WIDTH,
     add_to,
@@ -20,8 +20,6 @@ from labsgrid.solvers.lanes import (
     widen,
 )
 from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, size_class
-
-UNIT = 4
 
 
 def build(spins: Spins) -> Neighbourhood:
@@ -48,7 +46,7 @@ def build(spins: Spins) -> Neighbourhood:
         hood["forward"][negated, 2 * slots + i] = -4 * sign * s
         hood["backward"][negated, 2 * slots - i] = -4 * sign * s
         hood["spread"][2 * negated + i % 2, slots + i // 2] = -4 * sign * s
-    hood["unit"] = UNIT
+    hood["unit"] = 4
     hood["energy"] = (correlation @ correlation - length**2) / 2
     hood["safe_energy"] = (np.iinfo(lane).max - 1 - 2 * length) ** 2 // (2 * length)
     return hood
@@ -60,7 +58,7 @@ def update(hood: Hood, r: int) -> None:
 
     The change of each other position p grows by 2e·s(p)·(2C(p−r) + S(p+r) − 2e·s(2r−p)) − 4e·s(2p−r) − 8.
     """
-    slots, negative = hood.changes.shape[0], np.int64(hood.spins[r] < 0)
+    slots, negative = hood.changes.shape[0], as_int(hood.spins[r] < 0)
     changes, correlation, square = row(hood.changes, 0), centred_row(hood.correlation, 0), row(hood.square, 0)
     forward, backward = centred_row(hood.forward, negative), centred_row(hood.backward, negative)
     spread = centred_row(hood.spread, 2 * negative + (r & 1))
@@ -91,7 +89,7 @@ def exact_delta(hood: Hood, r: int) -> int:
     """ΔE in O(L) and 64 bits, from the autocorrelation."""
     seldom_called()
     correlation = centred_row(hood.correlation, 0)
-    forward, total = centred_row(hood.forward, np.int64(hood.spins[r] < 0)), 0
+    forward, total = centred_row(hood.forward, as_int(hood.spins[r] < 0)), 0
     for k in range(1, hood.length):
         step = (forward[r + k] + forward[r - k]) >> 1
         total += step * (correlation[k] + step)

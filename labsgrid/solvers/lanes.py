@@ -1,6 +1,6 @@
-"""Vector primitives for numba: the only module that speaks LLVM.
+"""Vector primitives and compiler hints for numba, so that no search has to speak LLVM.
 
-`Lanes` is a short vector of integers with wrapping `+ - * >>` and with comparisons, which give a `Mask`.
+`Lanes` is a short vector of integers with wrapping `+ - * >>` and with comparisons, which give a mask.
 A plain integer on the right of an operator stands for that value in every lane. LLVM's vector types are
 portable: it splits them into whatever registers the CPU has.
 
@@ -94,9 +94,8 @@ def _row_finder(halves: int) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             start = context.make_array(table)(context, builder, values[0]).data
             pitch = table.shape[-1]
-            return builder.gep(
-                start, [builder.add(builder.mul(values[1], _I64(pitch)), _I64(pitch * halves // 2))]
-            )
+            origin = builder.add(builder.mul(values[1], _I64(pitch)), _I64(pitch * halves // 2))
+            return builder.gep(start, [origin])
 
         return types.CPointer(table.dtype)(table, types.int64), emit
 
@@ -112,9 +111,12 @@ centred_row = _row_finder(1)
 @intrinsic
 def shifted(_: Any, source: Any, index: Any) -> Any:
     """The row whose entry 0 is this row's entry `index`."""
-    return source(source, types.int64), lambda _context, builder, _signature, values: builder.gep(
-        values[0], values[1:]
-    )
+    return source(source, types.int64), lambda _context, builder, _, values: _address(builder, values)
+
+
+def _address(builder: Any, row_and_index: Any, lanes: Lanes | None = None) -> Any:
+    address = builder.gep(row_and_index[0], [row_and_index[1]])
+    return builder.bitcast(address, lanes.llvm.as_pointer()) if lanes else address
 
 
 @intrinsic
@@ -123,8 +125,7 @@ def lanes_at(_: Any, source: Any, index: Any, like: Any) -> Any:
     lanes = Lanes(source.dtype.bitwidth, like.shape[-1])
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        address = builder.gep(values[0], [values[1]])
-        return builder.load(builder.bitcast(address, lanes.llvm.as_pointer()), align=1)
+        return builder.load(_address(builder, values, lanes), align=1)
 
     return lanes(source, types.int64, like), emit
 
@@ -132,16 +133,13 @@ def lanes_at(_: Any, source: Any, index: Any, like: Any) -> Any:
 @intrinsic
 def widen(_: Any, narrow: Any, like: Any) -> Any:
     """The same values in lanes as wide as those of `like`."""
-    return like(narrow, like), lambda _context, builder, _signature, values: builder.sext(
-        values[0], like.llvm
-    )
+    return like(narrow, like), lambda _context, builder, _, values: builder.sext(values[0], like.llvm)
 
 
 @intrinsic
 def store(_: Any, target: Any, index: Any, lanes: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        address = builder.gep(values[0], [values[1]])
-        builder.store(values[2], builder.bitcast(address, lanes.llvm.as_pointer()), align=1)
+        builder.store(values[2], _address(builder, values, lanes), align=1)
 
     return types.void(target, types.int64, lanes), emit
 
@@ -152,7 +150,7 @@ def add_to(_: Any, target: Any, index: Any, lanes: Any) -> Any:
     wide = Lanes(target.dtype.bitwidth, lanes.count)
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        address = builder.bitcast(builder.gep(values[0], [values[1]]), wide.llvm.as_pointer())
+        address = _address(builder, values, wide)
         sums = builder.add(builder.load(address, align=1), builder.sext(values[2], wide.llvm))
         builder.store(sums, address, align=1)
         return sums
@@ -161,9 +159,8 @@ def add_to(_: Any, target: Any, index: Any, lanes: Any) -> Any:
 
 
 def _pick(builder: Any, vector: Any, numbers: range) -> Any:
-    return builder.shuffle_vector(
-        vector, vector, ir.Constant(ir.VectorType(_I32, len(numbers)), list(numbers))
-    )
+    order = ir.Constant(ir.VectorType(_I32, len(numbers)), list(numbers))
+    return builder.shuffle_vector(vector, vector, order)
 
 
 @intrinsic

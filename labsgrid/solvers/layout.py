@@ -79,7 +79,7 @@ class NeighbourhoodType(types.Record):
         plain = from_dtype(dtype)
         super().__init__([(name, field._asdict()) for name, field in plain.fields.items()], plain.size, True)
         self.space = space
-        self.name = f"{space}_{hashlib.sha256(self.name.encode()).hexdigest()[:16]}"
+        self.name: str = f"{space}_{hashlib.sha256(plain.name.encode()).hexdigest()[:16]}"
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:

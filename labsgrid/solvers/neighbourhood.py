@@ -15,7 +15,7 @@ from numba.extending import overload
 
 from labsgrid.problem.sequence import Space, Spins
 from labsgrid.solvers import full_tables, skew_tables
-from labsgrid.solvers.compiling import HELPER_OPTIONS, inlined, outlined
+from labsgrid.solvers.compiling import HELPER_OPTIONS, as_int, inlined, outlined
 from labsgrid.solvers.lanes import (
     WIDTH,
     Row,
@@ -130,7 +130,7 @@ def load(hood: Hood, spins: Spins) -> None:
     for first in range(0, hood.size, 64):
         differing = 0
         for i in range(min(64, hood.size - first)):
-            differing |= np.int64(hood.spins[first + i] != spins[first + i]) << i
+            differing |= as_int(hood.spins[first + i] != spins[first + i]) << i
         flip_many(hood, first, differing)
 
 
@@ -138,7 +138,7 @@ def load(hood: Hood, spins: Spins) -> None:
 def randomise(hood: Hood, rng: Rng) -> None:
     """Move to a uniformly random sequence, which depends on `rng` and the frozen positions alone."""
     for first in range(hood.frozen, hood.size, 64):
-        wanted, differing = np.int64(draw(rng)), 0
+        wanted, differing = as_int(draw(rng)), 0
         for i in range(min(64, hood.size - first)):
             differing |= (((wanted >> i) ^ (hood.spins[first + i] >> 1)) & 1) << i
         flip_many(hood, first, differing)
@@ -226,7 +226,7 @@ def best_move_or_aspirant(hood: Hood, rng: Rng, energy: int) -> int:
             tied = bits(_admissible(hood, changes, slot, aspiration) == lowest)
             while tied and passed_over >= 0:
                 winner, tied, passed_over = slot + lowest_bit(tied), tied & (tied - 1), passed_over - 1
-    return np.int64(row(hood.position_at, 0)[winner])
+    return as_int(row(hood.position_at, 0)[winner])
 
 
 @inlined
@@ -253,7 +253,7 @@ def _best_move_without_lanes(hood: Hood, rng: Rng, energy: int) -> int:
     while passed_over >= 0:
         slot += 1
         passed_over -= _admissible_energy(hood, slot, energy) == lowest
-    return np.int64(hood.position_at[slot])
+    return as_int(hood.position_at[slot])
 
 
 @outlined
@@ -261,5 +261,5 @@ def _admissible_energy(hood: Hood, slot: int, energy: int) -> int:
     until = hood.barred_until[slot]
     if until == _FOR_EVER:
         return 1 << 62
-    reached = hood.energy + delta(hood, np.int64(hood.position_at[slot]))
+    reached = hood.energy + delta(hood, as_int(hood.position_at[slot]))
     return reached if until <= hood.clock or reached < energy else 1 << 62

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Spins
-from labsgrid.solvers.compiling import inlined
+from labsgrid.solvers.compiling import as_int, inlined
 
 Rng = NDArray[np.uint64]
 
@@ -50,10 +50,10 @@ def draw(rng: Rng) -> np.uint64:
 @inlined
 def below(rng: Rng, count: int) -> int:
     """A uniform integer from 0 to count − 1, for a count far below 2^32."""
-    return np.int64(((draw(rng) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+    return as_int(((draw(rng) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 
 @inlined
 def uniform(rng: Rng) -> float:
     """A uniform number from 0 up to, but not including, 1."""
-    return np.int64(draw(rng) >> np.uint64(11)) * 2.0**-53
+    return as_int(draw(rng) >> np.uint64(11)) * 2.0**-53

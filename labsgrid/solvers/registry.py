@@ -8,13 +8,14 @@ import functools
 import importlib
 import re
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from labsgrid.common.errors import InputError, quoted, suggest
+from labsgrid.common.errors import InputError, LabsgridWarning, quoted, suggest
 from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH, Space
 from labsgrid.solvers.catalogue import BUILT_IN, SUFFIX_PARAMETER, SolverFamily
 
@@ -88,7 +89,13 @@ def find_solver(text: str, parameters: Mapping[str, str] | None = None) -> Solve
 
 def list_solvers() -> list[SolverFamily]:
     """The built-in solvers, then those that installed packages offer."""
-    return [*BUILT_IN, *(_users(name, code, [])._family for name, code in _installed().items())]
+    families = list(BUILT_IN)
+    for name, code in _installed().items():
+        try:
+            families.append(_users(name, code, [])._family)
+        except InputError as cause:
+            warnings.warn(f"the solver {name} is left out: {cause}", LabsgridWarning, stacklevel=2)
+    return families
 
 
 def _installed() -> dict[str, str]:

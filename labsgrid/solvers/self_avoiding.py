@@ -1,8 +1,6 @@
 """Steps to the best neighbour that has not been visited: the inner loop of every walk."""
 
-import numpy as np
-
-from labsgrid.solvers.compiling import inlined, outlined
+from labsgrid.solvers.compiling import as_int, inlined, outlined
 from labsgrid.solvers.lanes import out_of_line, rarely, row
 from labsgrid.solvers.layout import Hood
 from labsgrid.solvers.neighbourhood import NO_MOVE, bar, best_move, flip, tick, unbar_all
@@ -11,7 +9,7 @@ from labsgrid.solvers.visited import Visited, forget_all, visit
 
 Walker = tuple[Hood, Rng, Visited]
 
-_UNCHOSEN = np.int64(-2)
+_UNCHOSEN = as_int(-2)
 
 
 @inlined

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Spins
-from labsgrid.solvers.compiling import inlined, outlined
+from labsgrid.solvers.compiling import as_int, inlined, outlined
 from labsgrid.solvers.lanes import (
     WIDTH,
     Row,
@@ -33,13 +33,12 @@ from labsgrid.solvers.lanes import (
 )
 from labsgrid.solvers.layout import Fields, Hood, Neighbourhood, lane_type, record_dtype, size_class
 
-UNIT = 8
-
 
 def build(half: Spins) -> Neighbourhood:
     """The tables of the sequence that begins with `half`, from their definitions."""
     n, length = len(half) - 1, 2 * len(half) - 1
     pitch, lane = max(32, size_class(n // 2 + 1, WIDTH)), lane_type(length)
+    # Zeros pad the rows, so that a shifted load needs no bounds. Equal row sizes share their arithmetic.
     tables: Fields = [
         ("squares", lane, (2, 4 * pitch)),  # A², B²
         ("cross", lane, (4 * pitch,)),  # 2AB
@@ -74,7 +73,7 @@ def build(half: Spins) -> Neighbourhood:
     hood["spread_at"][r] = _spread_index(np.array([-r, r, 2 - r, 2 + r]).T, pitch)
     hood["offsets"] = -8
     hood["offsets"][0, 0] = 4
-    hood["unit"] = UNIT
+    hood["unit"] = 8
     hood["energy"] = (correlation @ correlation - length**2) / 2
     hood["safe_energy"] = (np.iinfo(lane).max - 1 - 2 * length) ** 2 // length
     return hood
@@ -97,12 +96,12 @@ def update(hood: Hood, position: int) -> None:
 @outlined
 def _update_centre(hood: Hood) -> None:
     out_of_line()
-    _update(hood, np.int64(0), np.bool_(True))
+    _update(hood, as_int(0), np.bool_(True))
 
 
 @inlined
 def _update(hood: Hood, r: int, is_centre: np.bool_) -> None:
-    negative = np.int64(row(hood.weights, r & 1)[r >> 1] < 0)
+    negative = as_int(row(hood.weights, r & 1)[r >> 1] < 0)
     _update_changes(hood, r, negative, is_centre)
     _update_products(hood, r, negative, is_centre)
     _write_element(hood, r, negative, is_centre)
@@ -121,10 +120,8 @@ def _update_changes(hood: Hood, r: int, negative: int, is_centre: np.bool_) -> N
     own_square = _both(centred_row(hood.squares, x), below, above)
     other_square = _both(centred_row(hood.squares, y), below, above)
     cross = _both(centred_row(hood.cross, 0), -above, -below)
-    own_changes, other_changes = (
-        shifted(row(hood.changes, 0), x * pitch),
-        shifted(row(hood.changes, 0), y * pitch),
-    )
+    own_changes = shifted(row(hood.changes, 0), x * pitch)
+    other_changes = shifted(row(hood.changes, 0), y * pitch)
     for j in range(0, pitch, len(block)):
         w, m, d = _sequence_terms(hood, r, negative, x, j)
         bracket = (_sum_at(own_square, j, block) + m) * 3 + _sum_at(other_square, j, block)
@@ -170,7 +167,9 @@ def _update_products(hood: Hood, r: int, negative: int, is_centre: np.bool_) -> 
     square, cross = centred_row(hood.squares, x), centred_row(hood.cross, 0)
     own = _both(centred_row(hood.doubled, 2 * negative + x), -above, -below)
     other = _both(centred_row(hood.doubled, 2 * negative + (1 - x)), below, above)
-    elements, at_twice_r = 1 if is_centre else 2, square[r] + 2 * own[1][r]
+    elements = 1 if is_centre else 2
+    # Lag 2r also gains u². Its value is worked out now, since a load after the stores would have to wait.
+    at_twice_r = square[r] + 2 * own[1][r]
     for j in range(0, pitch, len(block)):
         # The tables are symmetric, so the negative lags are a mirror image.
         store(square, 1 - j - len(block), reverse(add_to(square, j, _sum_at(own, j, block) * elements)))
@@ -183,6 +182,7 @@ def _update_products(hood: Hood, r: int, negative: int, is_centre: np.bool_) -> 
 
 @inlined
 def _write_element(hood: Hood, r: int, negative: int, is_centre: np.bool_) -> None:
+    """Flip a(±r) in each copy of the sequence."""
     left, right = row(hood.spread_at, r)[0], row(hood.spread_at, r)[1]
     for copy, sign in ((negative, 1), (1 - negative, -1)):
         doubled, spread = centred_row(hood.doubled, 2 * copy + (r & 1)), row(hood.spread, copy)

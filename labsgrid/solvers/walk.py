@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Space, Spins
-from labsgrid.solvers.compiling import compiled, inlined, outlined
+from labsgrid.solvers.compiling import as_int, compiled, inlined, outlined
 from labsgrid.solvers.interface import (
     BEST_ENERGY,
     PROBES,
@@ -50,7 +50,8 @@ class SelfAvoidingWalk(Solver):
         steps = self._segment_steps(state)
         room = self._make_room(state, steps)
         common = state["tally"], state["init"], state["best"], state["log"]
-        _search(*state["walkers"], state["stream"], state["course"], steps, room, *common, *budget)
+        walker, second = state["walkers"]
+        _search(walker, second, state["stream"], state["course"], steps, room, *common, *budget)
 
     def save(self, state: State) -> State:
         return {name: array for name, array in state.items() if name not in ("hood", "walkers")}
@@ -111,7 +112,7 @@ def _search(
     pair_probes = 2 * (2 + steps * step_probes)
     if course[MUST_REPLAY]:
         _begin(walker, stream, course[SEGMENT], init)
-        walk(walker, course[STEP], np.int64(0))
+        walk(walker, course[STEP], as_int(0))
         course[MUST_REPLAY] = False
 
     while not must_stop(tally, probes, target) and course[STEP] < room:
@@ -135,7 +136,7 @@ def _search(
                 tally[RESTARTS] += 1
                 tally[WALK_LENGTH] += 1
         else:
-            is_first = np.int64(course[STEP] == 0)
+            is_first = as_int(course[STEP] == 0)
             affordable = max(1, -((tally[PROBES] + is_first - probes) // step_probes))
             made, trapped = walk(walker, min(affordable, room - course[STEP]), tally[BEST_ENERGY])
             course[STEP] += made
