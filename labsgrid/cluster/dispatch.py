@@ -30,7 +30,7 @@ class Returned:
 class _Flight:
     batch: Batch
     seat: Seat
-    future: Future[None]
+    future: "Future[None]"
 
 
 class Dispatcher:
