@@ -86,7 +86,7 @@ def test_calling_a_helper_from_python_is_an_error_and_not_a_crash():
 
 
 def outcomes():
-    runs = [("lssOrel_8", 127), ("lssOrel_8", 301), ("lOrel_8", 61)]
+    runs = [("lssOrel_8", 127), ("lssOrel_8", 141), ("lOrel_8", 61)]
     return [Driven(name, length).until(5_000_000).outcome() for name, length in runs]
 
 
