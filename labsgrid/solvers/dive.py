@@ -5,9 +5,11 @@ for each bit that differs. Only the runner-up of each step is queued, and the qu
 every `stride` steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import typeof, types
+from numba.extending import typeof_impl
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Space, Spins
@@ -50,6 +52,18 @@ class Dive(NamedTuple):
     counts: Counts
     lowest: Spins
     """The best sequence of this dive."""
+
+
+_DIVE_TYPES: dict[Any, Any] = {}
+
+
+@typeof_impl.register(Dive)
+def _type_of_dive(dive: Dive, _context: Any) -> Any:
+    """Only the neighbourhood's type varies. Working out the rest again would cost 0.2 ms at each call."""
+    hood_type = typeof(dive.hood)
+    if hood_type not in _DIVE_TYPES:
+        _DIVE_TYPES[hood_type] = types.NamedTuple([typeof(part) for part in dive], Dive)
+    return _DIVE_TYPES[hood_type]
 
 
 class Orders(NamedTuple):

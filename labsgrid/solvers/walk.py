@@ -4,6 +4,8 @@ Each segment draws from a random stream of its own, so it can be made without th
 checkpoint be just (segment, step), and lets two segments advance in turn, each filling the other's stalls.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,11 +22,12 @@ from labsgrid.solvers.interface import (
     State,
     common_state,
 )
+from labsgrid.solvers.layout import Hood
 from labsgrid.solvers.neighbourhood import load, new_neighbourhood, position_count, randomise, write_sequence
 from labsgrid.solvers.progress import Counts, must_stop, note_best
-from labsgrid.solvers.randomness import branch, random_spins
+from labsgrid.solvers.randomness import Rng, branch, random_spins
 from labsgrid.solvers.self_avoiding import Walker, set_out, walk, walk_pair
-from labsgrid.solvers.visited import copy_keys
+from labsgrid.solvers.visited import Visited, copy_keys
 
 # The slots of state["course"].
 SEGMENT, STEP, MUST_REPLAY = range(3)
@@ -50,8 +53,10 @@ class SelfAvoidingWalk(Solver):
         steps = self._segment_steps(state)
         room = self._make_room(state, steps)
         common = state["tally"], state["init"], state["best"], state["log"]
-        walker, second = state["walkers"]
-        _search(walker, second, state["stream"], state["course"], steps, room, *common, *budget)
+        # Passed one by one: numba takes 0.1 ms to work out the type of a tuple that holds a neighbourhood.
+        walkers, course = state["walkers"], (state["stream"], state["course"], steps, room)
+        arguments: list[Any] = [*walkers[0], *walkers[1], *course, *common, *budget]
+        _search(*arguments)
 
     def save(self, state: State) -> State:
         return {name: array for name, array in state.items() if name not in ("hood", "walkers")}
@@ -94,8 +99,12 @@ class SelfAvoidingWalk(Solver):
 
 @compiled
 def _search(
-    walker: Walker,
-    second: Walker,
+    hood: Hood,
+    rng: Rng,
+    visited: Visited,
+    second_hood: Hood,
+    second_rng: Rng,
+    second_visited: Visited,
     stream: NDArray[np.uint64],
     course: Counts,
     steps: int,
@@ -107,7 +116,7 @@ def _search(
     probes: int,
     target: int,
 ) -> None:
-    hood = walker[0]
+    walker, second = (hood, rng, visited), (second_hood, second_rng, second_visited)
     step_probes = hood.size - 1  # the way back is not probed, so only a first step costs one more
     pair_probes = 2 * (2 + steps * step_probes)
     if course[MUST_REPLAY]:
@@ -118,7 +127,7 @@ def _search(
     while not must_stop(tally, probes, target) and course[STEP] < room:
         if course[STEP] == NOT_BEGUN:
             segment = course[SEGMENT]
-            may_pair = segment > 0 and len(second[2]) > 0 and pair_probes <= probes - tally[PROBES]
+            may_pair = segment > 0 and len(second_visited) > 0 and pair_probes <= probes - tally[PROBES]
             if may_pair and _uneventful_pair(
                 walker, second, stream, segment, init, steps, tally[BEST_ENERGY]
             ):
