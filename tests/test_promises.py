@@ -47,18 +47,18 @@ def test_no_public_name_has_gone():
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version):
-    """The fixture has records, final states, a delivery in the inbox and a paused run."""
+    """Each fixture was stopped after its limit was raised. It has a paused run and a full inbox."""
     folder = shutil.copytree(DATA / f"format-{version}", tmp_path / "results")
-    before = labsgrid.read_records(folder)
+    before = rows(folder)
     status = labsgrid.status(folder)
     assert labsgrid.verify(folder).problems == ()
-    assert status.done == len(before) > len(rows(folder)) and status.runs
+    assert 0 < status.done < status.total and status.runs and any((folder / "inbox").iterdir())
 
     assert labsgrid.resume(folder, workers=1).state == "finished"
     records = rows(folder)
-    assert len(records) == status.total
-    assert set(before.coordBest) <= {row["coordBest"] for row in records}
-    assert sum(row["attempts"] > 1 for row in records) > len(status.runs)
+    assert len(records) == 2 * status.total and all(row in records for row in before)
+    continued = [row for row in records if row["cntProbe"] > max(old["cntProbe"] for old in before)]
+    assert len(continued) > 5 and all(row["attempts"] > 1 for row in continued)
     assert_as_if_unbroken(records)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import sys
 import threading
 
@@ -32,8 +33,17 @@ class Sleeper(Solver):
 
 
 async def _join(folder: Folder, workers: int, threads: int) -> None:
-    joined = [await join_driver(folder, str(number), threads, 600) for number in range(workers)]
+    joined = []
+    for number in range(workers):
+        joined.append(await join_driver(folder, str(number), threads, 600))
+        # The heartbeats of all others would keep this one process too busy to add more workers.
+        for callback in joined[-1].periodic_callbacks.values():
+            callback.stop()
+    for worker in joined:
+        await worker.heartbeat()
+        worker.periodic_callbacks["heartbeat"].start()
     await joined[0].finished()
+    os._exit(0)  # the sleepers never return
 
 
 if __name__ == "__main__":
