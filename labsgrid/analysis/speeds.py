@@ -7,14 +7,13 @@ is one, the speeds of a reference machine stand in.
 import contextlib
 import json
 import math
-import os
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import write_atomically
-from labsgrid.common.machine import cpu_model
+from labsgrid.common.machine import cache_folder, cpu_model
 from labsgrid.common.version import __version__
 
 Speeds = dict[str, dict[int, float]]
@@ -126,5 +125,4 @@ def _read_note() -> dict[str, dict[str, dict[str, float]]]:
 
 
 def _note_path() -> Path:
-    root = os.environ.get("LABSGRID_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(root) / "labsgrid" / f"speeds-{__version__}.json"
+    return cache_folder() / f"speeds-{__version__}.json"

@@ -62,7 +62,6 @@ class BatchScheduler(ABC):
     cancel_command: str
 
     def __init__(self, launch: Launch) -> None:
-        self._folder = Folder(launch.folder)
         self._role_of: dict[str, Literal["worker", "driver"]] = {
             launch.job_name("worker"): "worker",
             launch.job_name("driver"): "driver",

@@ -32,3 +32,13 @@ def job_id() -> str | None:
         if value := os.environ.get(variable):
             return value.partition(".")[0]
     return None
+
+
+def chosen_cache_root() -> str | None:
+    return os.environ.get("LABSGRID_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+
+
+def cache_folder() -> Path:
+    """For compiled code and noted speeds. Raises RuntimeError for a user with no home."""
+    root = chosen_cache_root() or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root) / "labsgrid"

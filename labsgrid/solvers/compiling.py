@@ -26,6 +26,7 @@ from numba.core import caching, compiler, config, serialize
 
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import WriteError, write_atomically
+from labsgrid.common.machine import cache_folder, chosen_cache_root
 
 if config.DISABLE_JIT:
     raise LabsgridError("the solvers exist only as compiled code. Unset NUMBA_DISABLE_JIT.")
@@ -77,12 +78,11 @@ class _Helper(numba.core.registry.CPUDispatcher):
 
 def cache_folders() -> Iterator[Path]:
     """The usable cache folders, best first."""
-    chosen = os.environ.get("LABSGRID_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(chosen or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "labsgrid"
+        folder = cache_folder()
         folder.mkdir(parents=True, exist_ok=True)
         yield folder
-        if chosen and os.access(folder, os.W_OK):
+        if chosen_cache_root() and os.access(folder, os.W_OK):
             return
     with contextlib.suppress(OSError):
         folder = Path(tempfile.gettempdir()) / f"labsgrid-cache-{os.getuid()}"
