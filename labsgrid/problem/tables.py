@@ -17,6 +17,7 @@ class TableEntry:
     sequence: str | None
     proven: bool
     source: str
+    canonic_solutions: int | None
 
 
 def read_rows(name: str) -> list[dict[str, str]]:
@@ -33,6 +34,7 @@ def table(name: TableName) -> dict[tuple[int, str], TableEntry]:
             sequence=row.get("sequence") or None,
             proven=row.get("proven") == "true",
             source=row.get("source", "Boskovic Brglez & Brest 2017"),
+            canonic_solutions=int(row["canonic_solutions"]) if row.get("canonic_solutions") else None,
         )
         for row in read_rows(name)
     }
