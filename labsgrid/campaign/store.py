@@ -42,7 +42,7 @@ class Store:
             self.lock.release()
             raise
         self.ledger = Ledger(spec)
-        # Saved states by run: a checkpoint's own file, or the Parquet file that it was folded into.
+        # Saved states by run: a checkpoint's file, the Parquet file that holds it, or its delivered bytes.
         self._saved: defaultdict[Run, list[tuple[Effort, Path | bytes]]] = defaultdict(list)
         self._collected: set[Path] = set()
         self._new: list[delivery.Finished] = []
@@ -99,7 +99,7 @@ class Store:
             effort.task: fitting
             for run in self.ledger.open_with_records()
             for effort in self.ledger.efforts_of(run)
-            if effort.is_hit and (fitting := list(filter(effort.settles, self.ledger.open_limits(run))))
+            if (fitting := list(filter(effort.settles, self.ledger.open_limits(run))))
         }
         for _, table in Scan(self.folder).records() if wanted else ():
             for row in rows_of(table):

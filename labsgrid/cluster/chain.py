@@ -35,15 +35,14 @@ def driver_script_path(folder: Folder) -> Path:
     return folder.logs / "driver.sh"
 
 
-def extend_chain(scheduler: BatchScheduler, folder: Folder, job_ids: list[str]) -> list[str]:
-    """Queue driver jobs behind these, as far as the scheduler allows. Returns the whole line."""
+def extend_chain(scheduler: BatchScheduler, folder: Folder, job_ids: list[str]) -> None:
+    """Queue driver jobs behind these, as far as the scheduler allows."""
     job_ids = sorted(job_ids, key=int)
     try:
         while len(job_ids) < DRIVER_JOBS:
             job_ids.append(scheduler.submit(driver_script_path(folder), after=job_ids[-1]))
     except (BusyError, RefusedError) as error:
         log_line(f"could not queue a spare driver job yet: {error}")
-    return job_ids
 
 
 class _ChainPool(JobPool):
