@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from labsgrid.exact_search.optimum import exact
     from labsgrid.exchange.exporting import export
     from labsgrid.exchange.importing import import_runs
+    from labsgrid.hunting.best import best
     from labsgrid.planning.plan import plan
     from labsgrid.problem.evaluation import evaluate, evaluate_file
     from labsgrid.problem.sequence import canonic, energy, expand_skew, merit_factor
@@ -46,6 +47,7 @@ __all__ = [
     "Status",
     "__version__",
     "benchmark",
+    "best",
     "best_known",
     "cancel",
     "canonic",
@@ -105,6 +107,7 @@ _MODULES = {
     "analysis.predictions": ("predict",),
     "analysis.predictions.solvability": ("gamma_table", "solvability"),
     "analysis.records": ("read_records",),
+    "hunting.best": ("best",),
     "exchange.exporting": ("export",),
     "report.figures.plot": ("plot",),
     "exchange.importing": ("import_runs",),

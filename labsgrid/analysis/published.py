@@ -59,7 +59,7 @@ def likely_optimum(length: int, space: Space) -> TableEntry | None:
     best = best_known(length, space)
     if best is None or best.proven:
         return best
-    is_doubted = "[stale]" in best.source or "[unchecked]" in best.source
+    is_doubted = best.bound or best.unchecked
     return None if is_doubted or length > _LONGEST_LIKELY_OPTIMUM[space] else best
 
 

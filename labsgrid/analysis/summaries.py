@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from labsgrid.analysis.exponential import TAIL, Estimate, Floats, Sample, mean_to_target
+from labsgrid.analysis.published import space_of
 from labsgrid.analysis.records import (
     CELL,
     LIMITS,
@@ -19,7 +20,9 @@ from labsgrid.analysis.records import (
     warn,
 )
 from labsgrid.common.errors import listed
+from labsgrid.problem.known import known
 from labsgrid.problem.sequence import merit_factor
+from labsgrid.problem.tables import Trust
 from labsgrid.solvers.names import solver_order
 
 SUMMARY_COLUMNS = (
@@ -30,6 +33,7 @@ SUMMARY_COLUMNS = (
     "wallclock",
     "cpuModel",
     "solverVersion",
+    "space",
 )
 _EFFORTS = ["cntProbe", "walkLength", "runtime", "wallclock"]
 
@@ -41,7 +45,8 @@ class Summary:
     `mean…` is the mean to the target (all effort over the hits), with a 95% interval. Where nothing hit,
     only its lower bound is known. `sampleMean…` averages censored runs in as they stand, and `total…` is
     the observed solvability. `meanMerit` and `medianMerit` are over the runs' final merit factors.
-    `belowTarget` counts the hits that were better than their target.
+    `belowTarget` counts the hits that were better than their target. The last four fields are what the
+    bundled table knows of this length and space.
     """
 
     solver: str
@@ -80,6 +85,10 @@ class Summary:
     belowTarget: int
     cpuModels: tuple[str, ...]
     solverVersions: tuple[int, ...]
+    valueKnown: int | None = None
+    trustKnown: Trust | None = None
+    valueBound: int | None = None
+    valueOwn: int | None = None
 
 
 def summary(source: Source) -> list[Summary]:
@@ -136,7 +145,9 @@ def summarise(tasks: pd.DataFrame) -> list[Summary]:
     rows["coordBest"] = best.first()
     rows["solutions"] = best.nunique().reindex(rows.index, fill_value=0)
     rows["below"] = (tasks["valueBest"] < tasks["valueTarget"]).groupby(row_of).sum()
-    runs = tasks.reindex(columns=["valueBest", "inFlight", "cpuModel", "solverVersion"]).groupby(row_of)
+    runs = tasks.reindex(columns=["valueBest", "inFlight", "cpuModel", "solverVersion", "space"]).groupby(
+        row_of
+    )
     found = [_summary_of(row, own) for row, (_, own) in zip(rows.itertuples(), runs, strict=True)]
     return sorted(found, key=lambda row: solver_order(row.solver))
 
@@ -192,4 +203,5 @@ def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
         belowTarget=row.below,
         cpuModels=tuple(cpu_models(runs["cpuModel"])),
         solverVersions=tuple(sorted(map(int, runs["solverVersion"].dropna().unique()))),
+        **vars(known(row.L, space_of(runs["space"].iloc[0], row.L))),
     )

@@ -14,14 +14,14 @@ from labsgrid.common.errors import INTERRUPTED, LabsgridError, LabsgridWarning
 from labsgrid.common.version import __version__
 
 # Section of the help page -> module of labsgrid.cli -> its commands.
-_SECTIONS = {
+_SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "Run campaigns": {
         "planning": ("init", "plan"),
         "running": ("run", "submit", "resume"),
         "watching": ("status", "cancel", "verify"),
     },
     "Analyse records": {
-        "statistics": ("summary", "compare"),
+        "statistics": ("summary", "best", "compare"),
         "models": ("fit", "predict", "solvability"),
         "reporting": ("report", "export", "import"),
     },

@@ -88,16 +88,20 @@ def plan_command(
 
 def _print_cells(cells: "Sequence[CellForecast]") -> None:
     """A table for each solver, whose heading holds what its rows share."""
+    from labsgrid.presentation.tables import known_columns, shows_known
+
     for solver in dict.fromkeys(cell.solver for cell in cells):
         own = [cell for cell in cells if cell.solver == solver]
         limits = {cell.t_lmt for cell in own}
         each = f" of {format_duration(own[0].t_lmt)}" if own[0].t_lmt and len(limits) == 1 else ""
         print_text(f"{solver}: {own[0].N:,} runs{each} at each L, with 95% intervals")
+        has_known = shows_known(own)
         table = [
             {
                 "L": cell.L,
                 "t_lmt": format_duration(cell.t_lmt) if cell.t_lmt and len(limits) > 1 else None,
                 "target": cell.valueTarget,
+                **(known_columns(cell) if has_known else {}),
                 "hits": cell.valueTarget and (with_range(cell.hits, cell.hitsLow, cell.hitsHigh) or "?"),
                 "best E": with_range(cell.valueBest, cell.valueBestLow, cell.valueBestHigh),
                 "F": cell.valueBest and f"{cell.L**2 / (2 * cell.valueBest):.2f}",
@@ -107,7 +111,9 @@ def _print_cells(cells: "Sequence[CellForecast]") -> None:
             for cell in own
         ]
         headers = [header for header in table[0] if any(row[header] is not None for row in table)]
-        minor = [header for header in ("F", "target", "core-hours") if header in headers]
+        minor: list[str] = [header for header in ("F", "target", "core-hours") if header in headers]
+        if has_known and any(cell.valueTarget for cell in own):
+            minor.insert(0, "best known")
         print_table(headers, [[row[header] for header in headers] for row in table], minor=minor)
         click.echo()
 

@@ -17,6 +17,7 @@ from labsgrid.common.errors import INTERRUPTED
 
 if TYPE_CHECKING:
     from labsgrid.cluster.status.progress import Status
+    from labsgrid.spec.spec import Spec
 
 
 _workers_option = click.option(
@@ -42,7 +43,7 @@ def run_command(spec: str, out: str | None, cluster: str | None, workers: int | 
     from labsgrid.cluster.commands import run
 
     with _showing_campaign() as show:
-        status = run(spec, out=out, cluster=cluster, workers=workers, on_progress=show)
+        status = run(_resolved(spec, out), out=out, cluster=cluster, workers=workers, on_progress=show)
     _conclude(status, as_json)
 
 
@@ -60,7 +61,16 @@ def submit_command(spec: str, cluster: str | None, out: str | None, as_json: boo
     """
     from labsgrid.cluster.commands import submit
 
-    _conclude(submit(spec, cluster=cluster, out=out), as_json)
+    _conclude(submit(_resolved(spec, out), cluster=cluster, out=out), as_json)
+
+
+def _resolved(spec: str, out: str | None) -> "Spec":
+    from labsgrid.cluster.commands import results_folder
+    from labsgrid.planning.begun import as_begun
+    from labsgrid.spec.specfile import load_spec
+
+    resolved = load_spec(spec)
+    return as_begun(resolved, results_folder(resolved, out))
 
 
 @click.command("resume")
@@ -155,11 +165,14 @@ def _print_closing_table(status: "Status") -> None:
     from labsgrid.cli.statistics import print_summary
     from labsgrid.planning.speeds import remember_speeds
 
+    rows = []
     if status.done:
         with warnings.catch_warnings(action="ignore"):  # the run has already warned of the folder's flaws
             remember_speeds(status.folder)
-        print_summary(summary(status.folder))
+        print_summary(rows := summary(status.folder))
     print_text(
         f"\n{status.done:,} of {status.total:,} tasks done: {status.hits:,} hits, "
         f"{status.done - status.hits:,} censored. The records are in {Path(status.folder) / 'records'}"
     )
+    if any(row.valueTarget is None or (row.valueBest or 0) < (row.valueKnown or 0) for row in rows):
+        click.echo(f"For the best sequences: labsgrid best {shlex.quote(status.folder)}")

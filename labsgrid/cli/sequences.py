@@ -91,6 +91,8 @@ def _checked(result: "ListedEvaluation") -> str | None:
 
 
 def _print_evaluations(results: list["ListedEvaluation"]) -> None:
+    from labsgrid.presentation.tables import known_columns
+
     names_files = len({one.file for one in results}) > 1
     print_table(
         [
@@ -100,18 +102,19 @@ def _print_evaluations(results: list["ListedEvaluation"]) -> None:
             "merit",
             "skew",
             "stated",
-            "best known",
+            *("best known", "trust", "verdict"),
             "read as",
         ],
         [
             (
                 f"{one.file}:{one.line}" if names_files else one.line,
                 *(one.L, one.energy, f"{one.merit:.4f}", "yes" if one.skew else "no", _checked(one)),
-                one.table[0].energy if one.table else None,
+                *(*known_columns(one.known).values(), one.verdict),
                 _read_as(one),
             )
             for one in results
         ],
+        minor=("skew", "merit", "read as"),
     )
 
 
@@ -120,7 +123,15 @@ def _read_as(result: "Evaluation") -> str:
 
 
 def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None = None) -> None:
+    from labsgrid.problem.known import BELOW_ALL, VERDICT_MEANINGS, caveat
+
     table = {f"table, {standing.space}": _in_words(standing) for standing in result.table}
+    if result.known.valueBound:
+        table["bound"] = f"{result.known.valueBound} or less is published"
+    if result.known.valueOwn:
+        table["labsgrid's own"] = f"{result.known.valueOwn}, found with labsgrid"
+    if result.verdict in (*BELOW_ALL, "below skew"):
+        table["verdict"] = f"{VERDICT_MEANINGS[result.verdict]}. {caveat(result.L)}"
     print_fields(
         {
             "read as": _read_as(result),
@@ -137,10 +148,9 @@ def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None
 
 
 def _in_words(standing: "Standing") -> str:
-    entry = f"the bundled table's {standing.energy} ({'proven optimal; ' * standing.proven}{standing.source})"
-    if standing.verdict == "better":
-        return f"better than {entry}. The table is incomplete: check the literature."
-    return f"{'equal to' if standing.verdict == 'equal' else 'worse than'} {entry}"
+    relation = {"better": "better than", "equal": "equal to", "worse": "worse than"}[standing.verdict]
+    trust = "proven optimal; " if standing.proven else "refereed; " * (standing.trust == "refereed")
+    return f"{relation} the bundled table's {standing.energy} ({trust}{standing.source})"
 
 
 @click.command("exact")

@@ -11,7 +11,7 @@ from labsgrid.cli.printing.output import print_fields, print_json, print_table
 @click.option("--solver", default="lssOrel_8", show_default=True, help="'labsgrid solvers' lists them.")
 @click.option("--seed", type=COUNT, default=1, show_default=True)
 @click.option(
-    "--target", default="best_known", show_default=True, help="An energy, paper_2017, record or none."
+    "--target", default="best_known", show_default=True, help="An energy, paper_2017, record, a file or none."
 )
 @click.option("--t-lmt", type=DURATION, help="The time limit.  [default: 5m, or none with --probe-lmt]")
 @click.option("--probe-lmt", type=POSITIVE_COUNT, help="The limit on probes.")
@@ -33,21 +33,21 @@ def solve_command(
     Example:
       labsgrid solve 71 --seed 3 --t-lmt 30s
     """
+    from labsgrid.problem.known import in_words, known
     from labsgrid.running.solve import solve
 
     record = solve(
         length, solver=solver, seed=seed, target=target, t_lmt=t_lmt, probe_lmt=probe_lmt, init=init
     )
     if as_json:
-        print_json(record)
+        print_json(record | vars(known(length, record["space"])))
         return
     shown = (
         *("solver", "L", "seed", "valueTarget", "valueBest", "meritBest", "targetReached", "isCensored"),
         *("cntProbe", "cntRestart", "walkLength", "runtime", "loadFactor", "speed", "coordBest"),
     )
-    print_fields(
-        {key: f"{record[key]:.5g}" if isinstance(record[key], float) else record[key] for key in shown}
-    )
+    fields = {key: f"{record[key]:.5g}" if isinstance(record[key], float) else record[key] for key in shown}
+    print_fields(fields | {"best known": in_words(length, record["space"])})
 
 
 @click.command("solvers")

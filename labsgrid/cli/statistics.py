@@ -1,4 +1,4 @@
-"""The commands that turn records into tables: summary and compare."""
+"""The commands that turn records into tables: summary, best and compare."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labsgrid.cli.options import POSITIVE_COUNT, json_option
+from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option
 from labsgrid.cli.printing.output import print_json, print_rows, print_text
+from labsgrid.cli.printing.progress import showing_progress
 
 if TYPE_CHECKING:
     from labsgrid.analysis.comparisons.ranking import Ranking
@@ -49,6 +50,53 @@ def print_summary(rows: Sequence["Summary"], *, wide: bool = False) -> None:
         print_rows(summary_table(rows, wide=wide), minor=minor_in_summary(rows, wide=wide))
     else:
         click.echo("No records yet.")
+
+
+@click.command("best")
+@folders_argument
+@click.option(
+    "--neighbours",
+    "--neighbors",
+    type=COUNT,
+    default=0,
+    help="Also derive the N lengths on either side, by end edits and a short polish.",
+)
+@click.option("--only-below", is_flag=True, help="Keep only what lies below every public value and bound.")
+@click.option(
+    "--out", type=click.Path(), metavar="FILE", help="Write the table with its sequences, as .csv or .tex."
+)
+@json_option
+def best_command(
+    folders: tuple[Path, ...], neighbours: int, only_below: bool, out: str | None, as_json: bool
+) -> None:
+    """The best sequence at each L, beside the best known.
+
+    Unfinished runs count as far as their checkpoints. 'eval' and a spec's 'target' read the written table.
+
+    \b
+    Example:
+      labsgrid best results/hunt
+      labsgrid best results/hunt --neighbours 4 --out best.csv
+    """
+    from labsgrid.hunting.best import best
+    from labsgrid.hunting.table import MINOR_COLUMNS, finds_table, legend
+
+    with showing_progress() as progress:
+        finds = best(folders, neighbours=neighbours, only_below=only_below, out=out, progress=progress)
+    if as_json:
+        print_json(finds)
+        return
+    if finds:
+        print_rows(finds_table(finds), minor=MINOR_COLUMNS)
+        click.echo()
+        for line in legend(finds):
+            print_text(line, hanging=2)
+    else:
+        print_text("Nothing lies below the public values." if only_below else "No sequences yet.")
+    if out:
+        click.echo(f"\nwrote {out}")
+    elif finds:
+        print_text("\nFor the sequences, add --out best.csv, --out best.tex or --json.")
 
 
 @click.command("compare")

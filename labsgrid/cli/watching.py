@@ -12,7 +12,9 @@ from labsgrid.cli.printing.output import print_fields, print_json, print_table, 
 from labsgrid.common.quantities import format_amount, format_duration
 
 if TYPE_CHECKING:
-    from labsgrid.cluster.status.progress import Status
+    from collections.abc import Iterable
+
+    from labsgrid.cluster.status.progress import Best, Status
     from labsgrid.planning.outlook import Outlook
 
 ROWS_SHOWN = 20
@@ -72,6 +74,14 @@ def _bar(status: "Status") -> str:
     return f"[{'#' * filled}{'-' * (BAR_WIDTH - filled)}] {int(share * 1000) / 10:.1f}%"
 
 
+def _known_cells(best: "Best") -> "Iterable[str]":
+    from labsgrid.presentation.tables import known_columns
+    from labsgrid.problem.known import known
+
+    skew = known(best.L, "skew")
+    return known_columns(skew if skew.valueKnown == best.valueKnown else known(best.L, "full")).values()
+
+
 def _print_status(status: "Status", most_rows: int | None) -> None:
     from labsgrid.cluster.status.progress import count_jobs
 
@@ -93,10 +103,10 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
     if status.best:
         click.echo()
         print_table(
-            ("L", "best E", "best F", "best known E", "last improved"),
+            ("L", "best E", "best F", "best known E", "trust", "last improved"),
             (
                 (
-                    *(best.L, best.valueBest, f"{best.meritBest:.4f}", best.valueKnown),
+                    *(best.L, best.valueBest, f"{best.meritBest:.4f}", *_known_cells(best)),
                     None
                     if best.improved_s_ago is None
                     else f"{format_duration(round(best.improved_s_ago))} ago",

@@ -24,6 +24,7 @@ from labsgrid.planning.speeds import (
     reference_speed,
     speed_at,
 )
+from labsgrid.problem.tables import Trust
 from labsgrid.spec.spec import Series, Spec
 
 if TYPE_CHECKING:
@@ -57,6 +58,10 @@ class CellForecast:
     valueBest: int | None = None
     valueBestLow: int | None = None
     valueBestHigh: int | None = None
+    valueKnown: int | None = None
+    trustKnown: Trust | None = None
+    valueBound: int | None = None
+    valueOwn: int | None = None
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,7 @@ def _warn_of_finds(records: list[Record]) -> None:
         if (known := best_known(length, space)) and run["valueBest"] < known.energy:
             warnings.warn(
                 f"the pilot beat the bundled table at {listed([length])}, with E = {run['valueBest']} "
-                f"against {known.energy}. Keep this sequence: {run['coordBest']}",
+                f"against {known.energy} ({known.trust}). Keep this sequence: {run['coordBest']}",
                 LabsgridWarning,
                 stacklevel=3,
             )

@@ -1,7 +1,7 @@
 """What a spec would cost and yield, before anything is spent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -9,7 +9,10 @@ from labsgrid.cluster.commands import PathArgument, results_folder
 from labsgrid.cluster.preview import preview_jobs
 from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import parse_duration_s
+from labsgrid.planning.begun import as_begun
 from labsgrid.planning.hits_and_cost import CellForecast, forecast
+from labsgrid.problem.known import known
+from labsgrid.spec.known_targets import note_on_known_values
 from labsgrid.spec.spec import check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike, load_spec
 from labsgrid.store.folder import Folder, spec_of_folder
@@ -64,7 +67,7 @@ def plan(
     if resolved.cluster.kind != "local":
         check_limits_fit_job(resolved, resolved.cluster.walltime_s)
     folder, profile = results_folder(resolved, out), resolved.cluster
-    folder.check_writable_as_results()
+    resolved = as_begun(resolved, folder)
     has_begun = folder.manifest.exists()
     ledger = read_progress(folder, resolved).ledger if has_begun else Ledger(resolved)
     earlier = Folder.existing(records).root if records else folder.root if has_begun else None
@@ -77,6 +80,7 @@ def plan(
 
     t_lmt_s = resolved.t_lmts_s[-1]
     batch = None if profile.kind == "local" else preview_jobs(resolved, folder)
+    spaces = {series.solver: series.space for series in resolved.series}
     jobs = batch.at_once if batch else None
     return Plan(
         name=resolved.name,
@@ -94,6 +98,6 @@ def plan(
         jobs_in_all_max=batch.in_all_max if batch else None,
         job_script=batch.script if batch else None,
         driver_script=batch.script if batch else None,
-        cells=tuple(expected.cells),
-        notes=tuple(expected.notes),
+        cells=tuple(replace(cell, **vars(known(cell.L, spaces[cell.solver]))) for cell in expected.cells),
+        notes=tuple(filter(None, (*expected.notes, note_on_known_values(resolved)))),
     )

@@ -1,7 +1,14 @@
 """What every file that we hand to the user needs: a safe place, and text that stays text."""
 
-from collections.abc import Iterable
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from labsgrid.common.errors import InputError
 from labsgrid.common.files import WriteError
@@ -21,3 +28,22 @@ def prepare_output(path: Path, results_folders: Iterable[Path]) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as cause:
         raise WriteError.about(path, cause) from cause
+
+
+def csv_table(records: Sequence[Mapping[str, Any]], headers: Iterable[str] | None = None) -> str:
+    """Only text is quoted. `headers` are the first record's keys, unless they are given."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(headers or records[0])
+    writer.writerows(map(_for_csv, record.values()) for record in records)
+    return stream.getvalue()
+
+
+def _for_csv(value: Any) -> Any:
+    if isinstance(value, tuple):
+        value = "; ".join(map(str, value))
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value

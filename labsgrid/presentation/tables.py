@@ -16,11 +16,26 @@ TextRows = list[dict[str, str]]
 """Rows that map the same headers to their cells."""
 
 
+def known_columns(row: Any) -> dict[str, str]:
+    """For a row with the fields of `Known`. A bound says more than the stale value above it."""
+    if row.valueBound:
+        return {"best known": str(row.valueBound), "trust": "bound"}
+    return {"best known": whole(row.valueKnown), "trust": row.trustKnown or "-"}
+
+
+def shows_known(rows: Sequence[Any]) -> bool:
+    """Not where the columns would only repeat targets that are proven."""
+    return any(
+        row.trustKnown and (row.trustKnown != "proven" or row.valueTarget != row.valueKnown) for row in rows
+    )
+
+
 def summary_table(rows: Sequence["Summary"], *, wide: bool = False) -> TextRows:
     """Where every run hit, the mean merit factor would only repeat the target."""
     is_live, has_beaten = any(row.inFlight for row in rows), any(row.belowTarget for row in rows)
     unfinished = "unfinished" if any(row.clock == FIRST_HIT for row in rows) else "running"
     has_merits = any(row.censored and row.meanMerit for row in rows)
+    has_known = shows_known(rows)
     return [
         {
             "solver": row.solver,
@@ -33,6 +48,7 @@ def summary_table(rows: Sequence["Summary"], *, wide: bool = False) -> TextRows:
             **({"below target": str(row.belowTarget)} if has_beaten else {}),
             "best E": whole(row.valueBest),
             "F": fixed(row.meritBest, 3),
+            **(known_columns(row) if has_known else {}),
             "C_L": str(row.canonicSolutions),
             **(_merit_columns(row) if has_merits else {}),
             "mean probes": point(row.meanProbe, row.meanProbeLow, row.meanProbeHigh),
@@ -52,6 +68,10 @@ def minor_in_summary(rows: Sequence["Summary"], *, wide: bool = False) -> list[s
         for_hits, for_budget = for_budget, for_hits
     minor = ["censored", "C_L", *for_budget[:2], "target", "limit", for_hits[0], "F", for_budget[2]]
     minor += [for_hits[1], "below target"]
+    if not any(row.valueTarget for row in rows):
+        minor.insert(0, "hits")
+    elif wide or 2 * sum(row.hitO > 0 for row in rows) >= len(rows):  # the effort to hit is the result
+        minor[2:2] = ["best known", "trust"]
     if wide:  # these were asked for
         minor += ["running", "best E", for_hits[2], "all probes", "all time"]
     cells = {(row.solver, row.L) for row in rows}

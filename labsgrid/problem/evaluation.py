@@ -7,10 +7,11 @@ from typing import Literal
 
 from labsgrid.problem.files.lines import Listed
 from labsgrid.problem.files.reading import read_sequences
+from labsgrid.problem.known import Known, Verdict, known, verdict_on
 from labsgrid.problem.notation_guess import guess_notation, warn_if_joined
 from labsgrid.problem.notations import NOTATIONS, decode, encode, spells_half
 from labsgrid.problem.sequence import Space, canonic, energy, is_skew, merit_factor
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.tables import Trust, best_known
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Standing:
     energy: int
     proven: bool
     source: str
+    trust: Trust
+    bound: int | None
+    """A published sequence reaches this lower energy, or passes it."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Evaluation:
     table: tuple[Standing, ...]
     from_half: bool
     """Whether the text spelled only the first half of a skew-symmetric sequence."""
+    known: Known
+    """Of the full space, which includes the skew-symmetric sequences."""
+    verdict: Verdict
+    """Against the public values and bounds of both spaces."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,8 @@ def _describe(bits: str, notation: str, from_half: bool) -> Evaluation:
         notations={name: encode(bits, name) for name in NOTATIONS},
         table=tuple(standing for space in spaces if (standing := _standing(len(bits), space, value))),
         from_half=from_half,
+        known=known(len(bits), "full"),
+        verdict=verdict_on(len(bits), value, skew),
     )
 
 
@@ -101,4 +111,6 @@ def _standing(length: int, space: Space, value: int) -> Standing | None:
         energy=entry.energy,
         proven=entry.proven,
         source=entry.source,
+        trust=entry.trust,
+        bound=entry.bound,
     )

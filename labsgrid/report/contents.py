@@ -20,6 +20,7 @@ from labsgrid.analysis.records import Source, load, streams_of
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
 from labsgrid.common.errors import InputError
+from labsgrid.problem.known import Verdict, verdict_on
 from labsgrid.problem.sequence import Space, merit_factor
 from labsgrid.problem.tables import TableEntry, best_known, table
 from labsgrid.solvers.names import solver_order
@@ -54,6 +55,10 @@ class Best:
         return merit_factor(self.L, self.energy)
 
     @property
+    def verdict(self) -> Verdict:
+        return verdict_on(self.L, self.energy, self.space == "skew")
+
+    @property
     def gain(self) -> int | None:
         """How far E lies below the best known. A stale entry is not the best known."""
         return None if self.known is None or is_stale(self.known) else self.known.energy - self.energy
@@ -66,13 +71,13 @@ class Best:
 
 
 def status_of(entry: TableEntry) -> str:
-    """How far an entry of the bundled table can be trusted as the best known."""
-    tags = [tag for tag in ("stale", "unchecked", "derived") if f"[{tag}]" in entry.source]
-    return "proven" if entry.proven else tags[0] if tags else "unproven"
+    """The column `tableStatus`, which has fewer words than `trust`."""
+    doubts = {"stale": is_stale(entry), "unchecked": entry.unchecked, "derived": entry.obtained == "derived"}
+    return "proven" if entry.proven else next(filter(doubts.get, doubts), "unproven")
 
 
 def is_stale(entry: TableEntry) -> bool:
-    return status_of(entry) == "stale"
+    return entry.trust == "stale"
 
 
 @dataclass(frozen=True)
@@ -204,9 +209,7 @@ class Contents:
         energy, known = int(winners["valueBest"].iloc[0]), best_known(length, space)
         chance = optimum_chance(lines[0], tasks) if lines else Estimate()
         if known and is_stale(known):  # the table may know only a bound on the published value
-            chance = Estimate(
-                0.0 if energy >= known.energy or energy > known.lowest_published(length) else None
-            )
+            chance = Estimate(0.0 if energy >= known.energy or energy > known.lowest_published() else None)
         return Best(
             solver=solver,
             L=length,

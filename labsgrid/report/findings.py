@@ -12,6 +12,7 @@ from labsgrid.analysis.summaries import Summary
 from labsgrid.common.errors import listed
 from labsgrid.presentation.comparisons import crossing_sentence, effort_text, ranking_title, verdict
 from labsgrid.presentation.numbers import duration, fixed, interval
+from labsgrid.problem.known import VERDICT_MEANINGS, caveat, in_words
 from labsgrid.report.contents import (
     FIRM_HITS,
     FIRM_LENGTHS,
@@ -19,7 +20,6 @@ from labsgrid.report.contents import (
     Best,
     Contents,
     is_stale,
-    status_of,
 )
 from labsgrid.spec.task import FIRST_HIT
 
@@ -33,11 +33,16 @@ def findings(contents: Contents) -> list[str]:
 
 def _best_values(contents: Contents) -> Iterator[str]:
     bests = contents.lowest
-    if below_table := [best for best in bests if best.gain and best.gain > 0]:
+    if below_table := [best for best in bests if best.verdict in ("below", "below, unchecked")]:
+        unseen = [best.L for best in below_table if best.verdict != "below"]
+        doubt = f" A published table that we have not seen covers {listed(unseen)}." if unseen else ""
         yield (
-            f"Below the bundled table of best values: {_named(below_table)}. That table is incomplete, so "
-            "check the literature before claiming a record."
+            f"Below the bundled table of best values: {_named(below_table)}.{doubt} "
+            f"{caveat(below_table[-1].L)}"
         )
+    for weaker in ("below bound", "below skew"):
+        if below := [best for best in bests if best.verdict == weaker]:
+            yield f"{_named(below)}: {VERDICT_MEANINGS[below[0].verdict]}."
     if below_paper := [best for best in bests if (best.gain_on_paper or 0) > 0]:
         yield f"Better than the 2017 paper: {_named(below_paper)}."
     if judged := {best.L for best in bests if best.gain is not None}:
@@ -47,6 +52,8 @@ def _best_values(contents: Contents) -> Iterator[str]:
             missed
         )
         yield f"The best known energy of the space searched was {', and '.join(outcomes)}."
+    if weak := [best.L for best in bests if best.known and best.known.is_weak and not is_stale(best.known)]:
+        yield f"At {listed(weak)} the bundled value is weak: derived, constructed or a soft claim."
     if stale := [best.L for best in bests if best.known and is_stale(best.known)]:
         yield (
             f"At {listed(stale)} the bundled table is stale: a lower energy is published, so reaching or "
@@ -134,7 +141,7 @@ def length_findings(contents: Contents) -> dict[int, str]:
         finders = [own for own in rivals if own.energy == best.energy]
         runs = f"{sum(own.found_by for own in finders):,} of {sum(own.runs for own in rivals):,} runs"
         by = f" ({named([own.solver for own in finders])})" if len(finders) < len(rivals) else ""
-        known = f" The bundled table has {best.known.energy} ({status_of(best.known)})." if best.known else ""
+        known = f" Best known: {words}." if (words := in_words(best.L, best.space)) else ""
         sentences[best.L] += (
             f" The best {'skew-symmetric ' * (best.space == 'skew')}result is E = {best.energy} "
             f"(F = {best.merit:.4f}), from {runs}{by}.{known}"

@@ -20,6 +20,7 @@ from labsgrid.presentation.comparisons import (
 )
 from labsgrid.presentation.numbers import duration, fixed, interval, limits, number, percent, whole
 from labsgrid.presentation.tables import TextRows, fit_table, summary_table
+from labsgrid.problem.known import TRUST_MEANINGS, VERDICT_MEANINGS, known
 from labsgrid.problem.notations import encode
 from labsgrid.report.contents import ONE_LENGTH, Contents, status_of
 from labsgrid.report.table import Records, Table
@@ -54,10 +55,9 @@ def _all_tables(contents: Contents) -> Iterator[Table]:
         "Best values",
         "best",
         "Best energies",
-        "A gain is how far E lies below that value. Where the table is stale, a lower energy is published, "
-        "and no gain is given; where it is unchecked, one may be. C_L counts the distinct canonic sequences "
-        "found. The chance that E is the optimum is 0 if a lower one is known, 100% if it is proven, and "
-        "else an extrapolation.",
+        "A gain is how far E lies below that value, in the space searched. C_L counts the distinct canonic "
+        "sequences found. The chance that E is the optimum is 0 if a lower one is known, 100% if it is "
+        f"proven, and else an extrapolation.\n{_words_of_trust(contents)}",
         *_best_values(contents),
     )
     yield Table(
@@ -155,6 +155,18 @@ def _sequences(contents: Contents) -> tuple[TextRows, Records]:
     return rows, records
 
 
+def _words_of_trust(contents: Contents) -> str:
+    """The meanings of those that the table uses."""
+    stale = {"stale": "a lower energy is published, which reaches the bound, so no gain is given"}
+    trusts = {known(best.L, best.space).trustKnown for best in contents.bests}
+    verdicts = {best.verdict for best in contents.bests}
+    lines = {
+        "Status": [f"{word} ({text})" for word, text in (TRUST_MEANINGS | stale).items() if word in trusts],
+        "Verdict": [f"{word} ({text})" for word, text in VERDICT_MEANINGS.items() if word in verdicts],
+    }
+    return "\n".join(f"{label}: {'; '.join(words)}." for label, words in lines.items() if words)
+
+
 def _best_values(contents: Contents) -> tuple[TextRows, Records]:
     records: Records = [
         {
@@ -173,6 +185,8 @@ def _best_values(contents: Contents) -> tuple[TextRows, Records]:
             "gainOnTable": best.gain,
             "optimumChance": best.chance.value,
             "coordBest": best.sequence,
+            **vars(known(best.L, best.space)),
+            "verdict": best.verdict,
         }
         for best in contents.bests
     ]
@@ -187,9 +201,12 @@ def _best_values(contents: Contents) -> tuple[TextRows, Records]:
             "C_L": str(one["canonicSolutions"]),
             "2017 paper": whole(one["valuePaper"]),
             "gain on paper": whole(one["gainOnPaper"]),
-            "bundled table": whole(one["valueTable"]),
-            "status": one["tableStatus"] or "-",
+            "bundled table": whole(one["valueKnown"]),
+            "status": one["trustKnown"] or "-",
+            "bound": whole(one["valueBound"]),
+            "labsgrid's": whole(one["valueOwn"]),
             "gain on table": whole(one["gainOnTable"]),
+            "verdict": one["verdict"],
             "is optimum": percent(one["optimumChance"]),
         }
         for one in records

@@ -64,9 +64,8 @@ def spec_schema() -> Schema:
     )
     solvers = _one_or_list(_TEXT, {**program, "required": ["name"], "additionalProperties": True})
     length = {"type": "integer", "minimum": MIN_LENGTH, "maximum": MAX_LENGTH}
-    target = {
-        "anyOf": [{"enum": ["best_known", "paper_2017", "record", "none"]}, {"type": ["integer", "object"]}]
-    }
+    named = {"enum": ["best_known", "paper_2017", "record", "none"]}
+    target = {"anyOf": [named, {"type": "string", "pattern": "[./]"}, {"type": ["integer", "object"]}]}
     keys = _mapping(
         name=(_AMOUNT, "Names the results folder. Default: the file's stem."),
         solvers=(solvers, "One solver or a list. 'labsgrid solvers' shows them."),
@@ -74,7 +73,7 @@ def spec_schema() -> Schema:
         L=(_one_or_list(length, {"enum": list(GROUPS)}, _TEXT, _RANGE), "Lengths, groups and ranges."),
         seeds=(_one_or_list(_AMOUNT, _RANGE), "A count (seeds 1 to N), a list or a range."),
         t_lmt=(_one_or_list(_AMOUNT), "The time limit of each run, or a list of them: 90s, 1h30m, 4d."),
-        target=(target, "A table, record, none, {merit: 6.34} or {L: ENERGY, ...}."),
+        target=(target, "A table, a file, record, none, {merit: 6.34} or {default: record, L: ENERGY}."),
         clock=({"enum": ["wall", "cpu"]}, "The clock that t_lmt is measured on."),
         probe_lmt=(_AMOUNT, "A limit on probes, which is the same on every machine."),
         load_factor=(_AMOUNT, "Wallclock over CPU time, for predictions until one is measured."),

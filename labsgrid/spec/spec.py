@@ -58,6 +58,8 @@ class Spec:
     stop: Literal["never", "first_hit"] = "never"
     written: bytes | None = field(default=None, compare=False, repr=False)
     """The YAML file, for the results folder to keep."""
+    target_tables: dict[int, str] | None = field(default=None, compare=False)
+    """best_known or record, for each L whose target came from there. None in an older folder."""
 
     def program_of(self, solver: str) -> Program | None:
         """None for a solver that runs inside the worker, and so has checkpoints."""

@@ -14,13 +14,11 @@ import yaml
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, quoted
 from labsgrid.common.quantities import parse_count, parse_duration_s, parse_positive
 from labsgrid.common.textfile import read_bytes
-from labsgrid.problem.tables import best_known
 from labsgrid.solvers.names import with_start_label
 from labsgrid.solvers.registry import SolverInfo
 from labsgrid.spec.fields import (
     Fields,
     Problems,
-    fold_key,
     is_none,
     one_of,
     text_of,
@@ -29,9 +27,10 @@ from labsgrid.spec.keys.numbers import read_lengths, read_seed_spans, too_many_t
 from labsgrid.spec.keys.programs import Program
 from labsgrid.spec.keys.starts import find_file, label_of, read_starts
 from labsgrid.spec.keys.sweeps import read_solvers
+from labsgrid.spec.known_targets import warn_of_targets
 from labsgrid.spec.profile import MAX_CORES, Profile, count_up_to, load_profile, parse_profile
 from labsgrid.spec.spec import MAX_TASKS, Series, Spec
-from labsgrid.spec.targets import NoTargetError, parse_target, parse_target_text
+from labsgrid.spec.targets import DEFAULT_TARGETS, NoTargetError, Targets, is_energy, parse_target
 from labsgrid.spec.yamlfile import MAX_FILE_BYTES, Node, parse_yaml, yaml_in
 
 KEYS = (
@@ -90,9 +89,13 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
 
     t_lmts_s = {limit for limits in fields.read_each("t_lmt", _time_limits_s) for limit in limits}
     solvers = _solvers(fields, folder)
+    # A wrong target has been noted, and needs no second complaint at each L.
+    if_wrong = None if "target" in fields.nodes else DEFAULT_TARGETS
+    targets = fields.read("target", lambda node: parse_target(node, folder), if_wrong)
+    series = _series(fields, solvers, targets)
     spec = Spec(
         name=fields.read_text("name", _name, ""),
-        series=_series(fields, solvers),
+        series=series,
         seed_spans=fields.read("seeds", lambda node: read_seed_spans(node, problems), ()),
         t_lmts_s=tuple(sorted(t_lmts_s or [None], key=lambda limit: limit or float("inf"))),
         clock=fields.read_text("clock", one_of("wall", "cpu"), "wall"),
@@ -103,6 +106,9 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
         cluster=fields.read("cluster", lambda node: parse_profile(node, problems), Profile()),
         programs=tuple(solver for solver in solvers if isinstance(solver, Program)),
         stop=fields.read_text("stop", one_of("never", "first_hit"), "never"),
+        target_tables={
+            one.length: name for one in series if targets and (name := targets.table_at(one.length))
+        },
     )
     if not problems:
         spec = fields.read_text("init", lambda text: _with_starts(spec, text, folder), spec)
@@ -111,12 +117,12 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
     if spec.task_count > MAX_TASKS:
         fields.complain("seeds", too_many_tasks(spec.task_count))
     is_unlimited = not problems and spec.t_lmts_s[-1] is None and spec.probe_lmt is None
-    if is_unlimited and any(series.target is None for series in spec.series):
-        fields.complain("t_lmt", "with no target and no limit a run never ends. Set one of them.")
+    if is_unlimited and (endless := [one.length for one in spec.series if one.target is None]):
+        fields.complain(
+            "t_lmt", f"with no target and no limit a run never ends. Set one of them for {listed(endless)}."
+        )
     problems.raise_if_any()
-    _warn_of_unreachable_targets(spec, source)
-    if fold_key(fields.nodes.get("target", Node(0, "best_known")).text or "") == "best_known":
-        _warn_of_weak_targets(spec, source)
+    warn_of_targets(spec, source)
     return spec
 
 
@@ -194,13 +200,13 @@ def _solvers(fields: Fields, folder: Path) -> list[SolverInfo | Program]:
     return list(by_name.values())
 
 
-def _series(fields: Fields, solvers: list[SolverInfo | Program]) -> tuple[Series, ...]:
+def _series(
+    fields: Fields, solvers: list[SolverInfo | Program], targets: Targets | None
+) -> tuple[Series, ...]:
     """Ordered by L and then by solver."""
     line_of_length: dict[int, Node] = {}
     fields.read_each("L", lambda node: line_of_length.update(dict.fromkeys(read_lengths(node, fields), node)))
-    target_of = fields.read("target", parse_target, None if "target" in fields.nodes else _DEFAULT_TARGET)
-    target_text = fields.nodes["target"].text if "target" in fields.nodes else None
-    if target_text and target_text[0].isdigit() and len(line_of_length) > 1:
+    if "target" in fields.nodes and is_energy(fields.nodes["target"].text) and len(line_of_length) > 1:
         fields.complain("target", "one energy cannot serve several L. Write {L: ENERGY, ...}.")
     if len(solvers) * len(line_of_length) > MAX_SERIES:
         fields.complain("L", f"more than {MAX_SERIES:,} pairs of solver and L. Split the campaign.")
@@ -212,46 +218,11 @@ def _series(fields: Fields, solvers: list[SolverInfo | Program]) -> tuple[Series
             with fields.problems.at(node, "L"):
                 info.check_length(length)
                 try:
-                    target = target_of(length, info.space) if target_of else None
+                    target = targets.at(length, info.space) if targets else None
                 except NoTargetError as error:
                     lacking[error.template].append(length)
                 else:
                     series.append(Series(info.name, info.space, length, target))
     for template, lengths in lacking.items():
-        fields.complain(
-            "target" if "target" in fields.nodes else "L", NoTargetError.message(template, lengths)
-        )
+        fields.complain("target", NoTargetError.message(template, lengths))
     return tuple(series)
-
-
-_DEFAULT_TARGET = parse_target_text("best_known")
-
-
-def _warn_of_unreachable_targets(spec: Spec, source: str) -> None:
-    lengths = {
-        series.length
-        for series in spec.series
-        if (entry := best_known(series.length, series.space))
-        and entry.proven
-        and series.target is not None
-        and series.target < entry.energy
-    }
-    if named := ", ".join(map(str, sorted(lengths))):
-        warnings.warn(
-            f"{source}: the target lies below the proven optimum at L = {named}, "
-            "so those runs can end only at their limit.",
-            LabsgridWarning,
-            stacklevel=3,
-        )
-
-
-def _warn_of_weak_targets(spec: Spec, source: str) -> None:
-    entries = [(series.length, best_known(series.length, series.space)) for series in spec.series]
-    if weak := [length for length, entry in entries if entry and entry.is_weak]:
-        warnings.warn(
-            f"{source}: at {listed(weak)} the target is a weak row of the table: derived from another "
-            "length, or already beaten in print. Runs may hit it and end long before their limit. To search "
-            "on, set 'target: record' or 'target: none'.",
-            LabsgridWarning,
-            stacklevel=3,
-        )

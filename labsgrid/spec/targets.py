@@ -1,13 +1,19 @@
 """The energy that a run is sent after."""
 
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from fractions import Fraction
+from pathlib import Path
 
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count, parse_positive
+from labsgrid.problem.files.energies import read_energies
+from labsgrid.problem.known import value_to_beat
 from labsgrid.problem.sequence import Space
 from labsgrid.problem.tables import TableName, table
 from labsgrid.spec.fields import fold_key, is_none, one_of, text_of
+from labsgrid.spec.keys.starts import find_file
 from labsgrid.spec.yamlfile import LineError, Node
 
 TargetRule = Callable[[int, Space], int | None]
@@ -27,36 +33,81 @@ class NoTargetError(InputError):
         return template.replace("<lengths>", named).replace("<first>", str(lengths[0]))
 
 
-def parse_target(node: Node) -> TargetRule:
-    if node.pairs is None:
-        return parse_target_text(text_of(node))
-    if len(node.pairs) == 1 and fold_key(text_of(node.pairs[0][0])) == "merit":
-        return _from_merit(text_of(node.pairs[0][1]))
-    energies: dict[int, int] = {}
+@dataclass(frozen=True)
+class Targets:
+    """A spec's `target`: one rule, and those that take its place at single lengths."""
+
+    default: TargetRule
+    overrides: dict[int, TargetRule] = field(default_factory=dict)
+
+    def at(self, length: int, space: Space) -> int | None:
+        """None, too, where the bundled table has nothing: a range of lengths must not fail on its gaps."""
+        try:
+            return self.overrides.get(length, self.default)(length, space)
+        except NoTargetError:
+            if self.table_at(length):
+                return None
+            raise
+
+    def table_at(self, length: int) -> str | None:
+        """best_known or record, if the target follows the bundled table, which changes between releases."""
+        rule = self.overrides.get(length, self.default)
+        return next((name for name in ("best_known", "record") if _NAMED[name] is rule), None)
+
+
+def parse_target(node: Node, folder: Path) -> Targets:
+    """`folder` is the spec's, for a file of the user's."""
+    if node.pairs is None or _is_merit(node):
+        return Targets(_rule(node, folder))
+    rules: dict[int | None, TargetRule] = {}
     for key, value in node.pairs:
         try:
-            length, energy = parse_count(text_of(key)), parse_count(text_of(value))
+            length = None if fold_key(text_of(key)) == "default" else parse_count(text_of(key))
+            rule = _rule(value, folder)
         except InputError as error:
-            raise LineError(key.line, f"{error} Targets go like {{141: 1126}} or {{merit: 6.34}}.") from None
-        if length in energies:
-            raise LineError(key.line, f"L={length} has two targets. Keep one.")
-        energies[length] = energy
-
-    def from_mapping(length: int, _: Space) -> int:
-        if length not in energies:
-            raise NoTargetError("<lengths> has no target. Add '<first>: ENERGY', or remove that L.", length)
-        return energies[length]
-
-    return from_mapping
+            examples = "{141: 1126}, {default: record, 141: 1126} or {merit: 6.34}"
+            raise LineError(key.line, f"{error} Targets go like {examples}.") from None
+        if length in rules:
+            raise LineError(key.line, f"{f'L={length}' if length else 'default'} has two targets. Keep one.")
+        if length is None and is_energy(value.text):
+            raise LineError(key.line, "one energy cannot be the default for several L. Write L: ENERGY.")
+        rules[length] = rule
+    default = rules.get(None, _no_default)
+    return Targets(default, {length: rule for length, rule in rules.items() if length is not None})
 
 
-def parse_target_text(text: str) -> TargetRule:
-    """A table's name, none, or an energy."""
+def _is_merit(node: Node) -> bool:
+    return [fold_key(key.text or "") for key, _ in node.pairs or ()] == ["merit"]
+
+
+def _rule(node: Node, folder: Path) -> TargetRule:
+    if node.pairs and _is_merit(node):
+        return _from_merit(text_of(node.pairs[0][1]))
+    return parse_target_text(text_of(node), folder)
+
+
+def _no_default(length: int, _: Space) -> int:
+    raise NoTargetError(
+        "<lengths> has no target. Add '<first>: ENERGY' or 'default: best_known', or remove that L.", length
+    )
+
+
+def is_energy(text: str | None) -> bool:
+    return bool(text and text[0].isdigit() and not _is_file_name(text))
+
+
+def _is_file_name(text: str) -> bool:
+    return bool(re.search(r"/|\.(?![eE][-+]?[0-9])[A-Za-z]\w*$", text))
+
+
+def parse_target_text(text: str, folder: Path = Path()) -> TargetRule:
+    """A table's name, none, an energy, or the file of a user's table."""
     if is_none(text):
         return lambda *_: None
+    if _is_file_name(text):
+        return _from_file(find_file(text, folder))
     if text[:1].isalpha():
-        name = one_of("best_known", "paper_2017", "record", "none")(text)
-        return _record if name == "record" else _from_table(name)  # type: ignore[arg-type]
+        return _NAMED[one_of(*_NAMED, "none")(text)]
     energy = parse_count(text)
     return lambda *_: energy
 
@@ -75,11 +126,28 @@ def _from_table(name: TableName) -> TargetRule:
 
 
 def _record(length: int, space: Space) -> int | None:
-    """One below the lowest value that is published in either space, so that a hit is news."""
-    entries = [entry for one in ("skew", "full") if (entry := table("best_known").get((length, one)))]
-    if not entries:
-        return _from_table("best_known")(length, space)
-    return min(entry.lowest_published(length) for entry in entries) - 1
+    """One below all that is known in either space, so that a hit is news."""
+    lowest = value_to_beat(length)
+    return lowest - 1 if lowest else _NAMED["best_known"](length, space)
+
+
+def _from_file(path: Path) -> TargetRule:
+    lowest: dict[tuple[int, Space], int] = {}
+    for row in sorted(read_energies(path), key=lambda row: -row.energy):
+        lowest[row.length, "full"] = row.energy
+        if row.space != "full":
+            lowest[row.length, "skew"] = row.energy
+
+    def look_up(length: int, space: Space) -> int:
+        if (length, space) not in lowest:
+            raise NoTargetError(
+                f"{path} has no {'skew ' * ((length, 'full') in lowest)}value for <lengths>. Add a row, or "
+                f"write {{default: {path.name}, <first>: none}}.",
+                length,
+            )
+        return lowest[length, space]
+
+    return look_up
 
 
 def _from_merit(text: str) -> TargetRule:
@@ -88,3 +156,11 @@ def _from_merit(text: str) -> TargetRule:
     if merit < Fraction(1, 1000):
         raise InputError(f"a merit factor of {text} is too low to be a goal. Random sequences have about 1.")
     return lambda length, _: length * length // (2 * merit)
+
+
+_NAMED: dict[str, TargetRule] = {
+    "best_known": _from_table("best_known"),
+    "paper_2017": _from_table("paper_2017"),
+    "record": _record,
+}
+DEFAULT_TARGETS = Targets(_NAMED["best_known"])

@@ -37,6 +37,7 @@ cancel stopped
 verify results/sweep
 summary results/primary results/hard results/long
 summary results/sweep --wide
+best results/long results/large --neighbours 1
 compare results/sweep
 compare results/sweep --L 301
 compare results/sweep --solver lssOrel_8 --solver lssMAts

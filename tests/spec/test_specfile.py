@@ -111,7 +111,7 @@ def test_targets():
         (text_with() + "l: 5", "s.yaml:5: 'L' is already set on line 2"),
         (text_with(solver="lssOrel"), "s.yaml:5: 'solvers' is already set on line 1"),
         (text_with(L="\n  - 41\n  - 42"), "s.yaml:4: L: .*42"),
-        (text_with(L=1001), "s.yaml:2: .*no skew value for L=1001"),
+        (text_with(L=1001, target="paper_2017"), "s.yaml:5: .*no skew value for L=1001"),
         (text_with(L="primry"), "s.yaml:2: .*Did you mean 'primary'"),
         (text_with(L="41..51"), r"s.yaml:2: .*\{from: 41, to: 51\}"),
         (text_with(L="{from: 3, to: 1e15}"), "s.yaml:2: .*out of range"),

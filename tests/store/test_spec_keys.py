@@ -156,15 +156,3 @@ def test_the_quickest_of_many_runs_does_not_pass_for_the_mean(tmp_path):
     cells = labsgrid.summary(tmp_path)
     assert len(cells) == 200 and np.mean([cell.meanProbe for cell in cells]) == pytest.approx(1e6, rel=0.2)
     assert np.mean([cell.meanProbeLow <= 1e6 <= cell.meanProbeHigh for cell in cells]) > 0.9
-
-
-def test_a_hunt_gets_one_message_about_the_table():
-    with pytest.raises(InputError, match=r"^[^\n]*yaml:2: L: .*no skew value for L = 307, 309, [^\n]*$"):
-        load_spec(INPUTS / "hunt-range.yaml")
-    with pytest.warns(LabsgridWarning, match="L = 345 the target is a weak row.*'target: record'"):
-        load_spec(INPUTS / "hunt-stops-early.yaml")
-    record = load_spec({"solvers": "lssOrel", "L": [301, 345], "seeds": 1, "t_lmt": 1, "target": "record"})
-    assert (
-        record.series[0].target < 301**2 / 16
-        and record.series[1].target == labsgrid.best_known(345, "full").energy - 1
-    )

@@ -9,6 +9,8 @@ from labsgrid.common.errors import InputError
 from labsgrid.problem.files.stated import Stated, notation_named, role_of, sequence_columns
 from labsgrid.problem.notations import NOTATIONS
 
+DELIMITERS = "\t|&;,"
+
 
 @dataclass(frozen=True)
 class Header:
@@ -17,8 +19,8 @@ class Header:
 
     @classmethod
     def of(cls, text: str) -> "Header | None":
-        for delimiter in [*(mark for mark in "\t|&;," if mark in text), None]:
-            headings = _cells(text, delimiter)
+        for delimiter in [*(mark for mark in DELIMITERS if mark in text), None]:
+            headings = cells_of(text, delimiter)
             roles = list(map(role_of, headings))
             is_mostly_known = 2 * sum(map(bool, roles)) >= len(roles)
             has_data = any(re.fullmatch(r"[-+0-9.,]+|\w{25,}", heading) for heading in headings)
@@ -36,7 +38,7 @@ class Header:
 
     def row(self, text: str) -> tuple[str, Stated, str | None] | None:
         """The sequence, what is stated of it, and its notation if that is named. None if out of line."""
-        cells, columns = _cells(text, self.delimiter), sequence_columns(self.headings)
+        cells, columns = cells_of(text, self.delimiter), sequence_columns(self.headings)
         last = len(self.headings) - 1
         if not self.delimiter and len(cells) == last + 2 and re.fullmatch("[01]{5,}", cells[-1]):
             del cells[0]  # pandas prints the rows' numbers under no heading
@@ -56,7 +58,7 @@ class Header:
             raise
 
 
-def _cells(text: str, delimiter: str | None) -> list[str]:
+def cells_of(text: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return text.split()
     if '"' in text:

@@ -48,9 +48,20 @@ def text_lines(text: str) -> Lines:
             return [(number, line) for number, item in enumerate(items, 1) for line in _json_lines(item)]
         except (ValueError, RecursionError):
             pass
+    if "hex\\_left \\\\" in text and (rows := list(_folded_hex_rows(text))):
+        return [(1, "L,E,hex_left"), *rows]
     if "\\\\" in text:
         text = re.sub(r"\\(?:begin|end)\{.*|\\[a-zA-Z]+ ?|\\[\\,;! ]|[{}$]", "", text)
     return _with_lists_whole(text)
+
+
+def _folded_hex_rows(text: str) -> Iterator[tuple[int, str]]:
+    """The sequences in the LaTeX that `best` writes, where each may run over several lines."""
+    for tabular in re.finditer(r"^L & E & hex\\_left .*?\\end\{tabular\}", text, re.DOTALL | re.MULTILINE):
+        for row in re.finditer(r"^ *(\w+) *& *(\w+) *&((?:.*\n *& *&)*.*)", tabular[0], re.MULTILINE):
+            if row.start():
+                digits = re.sub(r"[\s&\\]", "", row[3])
+                yield text.count("\n", 0, tabular.start() + row.start()) + 1, f"{row[1]},{row[2]},{digits}"
 
 
 def _with_lists_whole(text: str) -> Lines:

@@ -65,24 +65,24 @@ def is_printed_as(value: float, printed: Decimal) -> bool:
     return abs(value - float(printed)) < max(10.0**last_place, 1e-6)
 
 
-def _folded(heading: str) -> str:
+def folded(heading: str) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[^a-z0-9]", "", heading.lower())
 
 
 def role_of(heading: str) -> str | None:
     """length, energy, merit, sequence or notation, for a heading such as `Merit Factor (N²/2E)`."""
-    return _ROLES.get(_folded(heading))
+    return _ROLES.get(folded(heading))
 
 
 def sequence_columns(headings: list[str]) -> list[int]:
     """Likeliest first."""
     columns = [index for index, heading in enumerate(headings) if role_of(heading) == "sequence"]
-    return sorted(columns, key=lambda index: list(_ROLES).index(_folded(headings[index])))
+    return sorted(columns, key=lambda index: list(_ROLES).index(folded(headings[index])))
 
 
 def notation_named(heading: str) -> str | None:
     """Only hex needs its heading to be read rightly; papers use the other names loosely."""
-    return next((name for name in NOTATIONS if name[:3] == "hex" and _folded(name) == _folded(heading)), None)
+    return next((name for name in NOTATIONS if name[:3] == "hex" and folded(name) == folded(heading)), None)
 
 
 def statements_in(text: str) -> tuple[Stated, str]:

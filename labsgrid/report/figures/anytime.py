@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from labsgrid.analysis.comparisons.anytime import Curves
 from labsgrid.analysis.exponential import Estimate, Floats
 from labsgrid.analysis.summaries import merits_of
+from labsgrid.problem.known import known
 from labsgrid.problem.sequence import merit_factor
-from labsgrid.report.contents import ONE_LENGTH, Contents, is_stale
+from labsgrid.report.contents import ONE_LENGTH, Contents
 from labsgrid.report.figures.style import (
     EFFORT_NAMES,
     MOST_CURVES,
@@ -133,12 +134,14 @@ class _Length:
             axes.set_xlim(right=min(axes.get_xlim()[1], 2 * last_rise))
 
     def _draw_best_known(self, axes: Axes) -> None:
-        known = {best.space: best.known for best in self._contents.bests if self._length == best.L}
-        entries = {entry.energy: (space, entry) for space, entry in known.items() if entry}
-        for style, (space, entry) in zip(("--", ":"), entries.values(), strict=False):
-            name = "best known, at least" if is_stale(entry) else "optimum" if entry.proven else "best known"
-            name += f" ({space})" if len(entries) > 1 else ""
-            merit = merit_factor(self._length, entry.lowest_published(self._length))
+        spaces = [best.space for best in self._contents.bests if self._length == best.L]
+        by_energy = {known(self._length, space).lowest_public: space for space in spaces}
+        lines = {energy: space for energy, space in by_energy.items() if energy}
+        for style, (energy, space) in zip(("--", ":"), lines.items(), strict=False):
+            trust = str(known(self._length, space).trustKnown)
+            name = {"stale": "best known, at least", "proven": "optimum"}.get(trust, f"best known, {trust}")
+            name += f" ({space})" if len(lines) > 1 else ""
+            merit = merit_factor(self._length, energy)
             axes.axhline(merit, color="black", linestyle=style, linewidth=0.8, label=name)
             axes.update_datalim([(1, merit)], updatex=False)
 

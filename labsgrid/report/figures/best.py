@@ -1,5 +1,6 @@
 """Figures of the best merit factors: against the tables, and in the views of the 2017 paper."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -10,8 +11,9 @@ from matplotlib.axes import Axes
 from labsgrid.analysis.exponential import Floats
 from labsgrid.analysis.published import MERIT_LIMIT, MERIT_TREND
 from labsgrid.constructions.legendre import legendre, odd_primes
-from labsgrid.problem.sequence import MAX_LENGTH, merit_factor
-from labsgrid.problem.tables import TableName, table
+from labsgrid.problem.known import known
+from labsgrid.problem.sequence import MAX_LENGTH, Space, merit_factor
+from labsgrid.problem.tables import best_known, table
 from labsgrid.report.contents import Best, Contents
 from labsgrid.report.figures.style import (
     GREY,
@@ -31,6 +33,13 @@ _TREND_LENGTHS = (51, 183)
 _LONGEST_IN_THE_PARABOLA = 60
 _LONGEST_IN_THE_PAPER = 401
 _LONGEST_ASYMPTOTE = 5000
+_FIRM, _WEAK = "bundled table", "bundled table, weak"
+_MARKS = {
+    _FIRM: ("_", "black", 12),
+    _WEAK: ("_", "#aaaaaa", 12),
+    "published bound": ("2", "black", 9),
+    "found with labsgrid": ("+", "black", 7),
+}
 _BOUND_LIMITS = {"b_U": MERIT_LIMIT, "b_L": 11.0}
 _BOUND_SLOPE = 209.55
 """Against 1/L, the paper's two bounds on F fall by 2.0955 from 0 to 0.01."""
@@ -106,18 +115,22 @@ def _draw_bests(
     axes.set_ylabel("merit factor $F$")
 
 
-def _table_merits(name: TableName, keys: set[tuple[int, str]]) -> tuple[list[int], list[float]]:
-    known = sorted(keys & table(name).keys())
-    return [length for length, _ in known], [merit_factor(key[0], table(name)[key].energy) for key in known]
-
-
 def _against_tables(contents: Contents, axes: Axes) -> None:
     _draw_bests(contents, axes)
-    keys: set[tuple[int, str]] = {(best.L, best.space) for best in contents.bests}
-    if (paper := _table_merits("paper_2017", keys))[0]:
-        axes.plot(*paper, "o", color=GREY, fillstyle="none", markersize=8, mew=0.7, label="2017 paper")
-    if (known := _table_merits("best_known", keys))[0]:
-        axes.plot(*known, "_", color="black", markersize=12, label="bundled table")
+    keys = sorted({(best.L, best.space) for best in contents.bests})
+    paper = table("paper_2017")
+    if printed := [(key[0], merit_factor(key[0], paper[key].energy)) for key in keys if key in paper]:
+        x, y = zip(*printed, strict=True)
+        axes.plot(x, y, "o", color=GREY, fillstyle="none", markersize=8, mew=0.7, label="2017 paper")
+    marks: defaultdict[str, list[tuple[int, float]]] = defaultdict(list)
+    for length, space in keys:
+        values, entry = known(length, space), best_known(length, space) or best_known(length, "full")
+        kind = "published bound" if values.valueBound else _WEAK if entry and entry.is_weak else _FIRM
+        for name, energy in ((kind, values.lowest_public), ("found with labsgrid", values.valueOwn)):
+            marks[name] += [(length, merit_factor(length, energy))] if energy else []
+    for name, (shape, shade, size) in _MARKS.items():
+        if marks[name]:
+            axes.plot(*zip(*marks[name], strict=True), shape, color=shade, markersize=size, label=name)
     length_axis(axes)
 
 
@@ -130,28 +143,32 @@ def _legendre_point(prime: int) -> tuple[int, float]:
 def _in_the_large(contents: Contents, axes: Axes) -> None:
     _draw_bests(contents, axes)
     longest = max(_TREND_LENGTHS[1], *(best.L for best in contents.bests))
-    spaces = {best.space for best in contents.bests}
-    keys: set[tuple[int, str]] = {(length, space) for length in range(longest + 1) for space in spaces}
-    axes.plot(*_table_merits("best_known", keys), ".", color="#aaaaaa", markersize=3, label="bundled table")
+    for space in sorted({best.space for best in contents.bests}):
+        lengths, energies = _known(longest=longest, space=space)
+        _draw_known(axes, lengths, lengths, lengths**2 / (2 * energies), space)
     primes = spread(odd_primes(11, min(longest, _LARGEST_LEGENDRE_PRIME)), _MOST_LEGENDRE_PRIMES)
-    lengths, merits = zip(*map(_legendre_point, primes), strict=True)
-    axes.plot(lengths, merits, "x", color="black", mew=0.8, label="Legendre")
+    axes.plot(*zip(*map(_legendre_point, primes), strict=True), "x", color="black", mew=0.8, label="Legendre")
     trend = MERIT_TREND[0] + MERIT_TREND[1] * np.array(_TREND_LENGTHS)
     axes.plot(_TREND_LENGTHS, trend, color="black", linewidth=0.8, label="2017 trend")
     axes.axhline(MERIT_LIMIT, color=GREY, linestyle="--", linewidth=0.8, label="conjectured limit")
     length_axis(axes)
 
 
-def _known(shortest: int = 0, longest: int = MAX_LENGTH) -> tuple[Floats, Floats]:
-    """The lengths of the bundled table, and the lowest energy of each in any space."""
-    entries = sorted(table("best_known").items(), key=lambda item: -item[1].energy)
-    lowest = {length: entry.energy for (length, _), entry in entries if shortest <= length <= longest}
-    lengths, energies = np.array(sorted(lowest.items()), float).T
+def _known(shortest: int = 0, longest: int = MAX_LENGTH, space: Space = "full") -> tuple[Floats, Floats]:
+    """The lengths of the bundled table, and the public energy of each."""
+    entries = [entry for (_, own), entry in sorted(table("best_known").items()) if own == space]
+    points = [(entry.length, entry.energy) for entry in entries if shortest <= entry.length <= longest]
+    lengths, energies = np.array(points, float).T
     return lengths, energies
 
 
-def _draw_known(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, ".", color="#aaaaaa", markersize=3, label="bundled table")
+def _draw_known(axes: Axes, lengths: Floats, x: Floats, y: Floats, space: Space = "full") -> None:
+    """Weak values are hollow."""
+    is_weak = np.array([table("best_known")[int(length), space].is_weak for length in lengths])
+    for name, chosen, fill in ((_FIRM, ~is_weak, "full"), (_WEAK, is_weak, "none")):
+        if chosen.any():
+            name = "_" * (name in axes.get_legend_handles_labels()[1]) + name  # once in the legend
+            axes.plot(x[chosen], y[chosen], ".", color="#aaaaaa", ms=3, mew=0.4, fillstyle=fill, label=name)
 
 
 def _deviation(length: Any, energy: Any) -> Any:
@@ -163,7 +180,7 @@ def _deviations(contents: Contents, axes: Axes) -> None:
     _draw_bests(contents, axes, lambda best: (best.L, _deviation(best.L, best.energy)))
     lengths, energies = _known(longest=max(_LONGEST_IN_THE_PAPER, *(best.L for best in contents.bests)))
     deviations, is_fitted = _deviation(lengths, energies), lengths <= _LONGEST_IN_THE_PARABOLA
-    _draw_known(axes, lengths, deviations)
+    _draw_known(axes, lengths, lengths, deviations)
     parabola = np.polyfit(lengths[is_fitted], deviations[is_fitted], 2)
     name = f"parabola of the optima to $L$ = {_LONGEST_IN_THE_PARABOLA}"
     axes.plot(lengths, np.polyval(parabola, lengths), ":", color="black", label=name)
@@ -181,7 +198,7 @@ def _draw_bounds(axes: Axes, lengths: Floats, x: Floats) -> None:
 def _against_inverse(contents: Contents, axes: Axes, shortest: int) -> None:
     _draw_bests(contents, axes, lambda best: (1 / best.L, best.merit), shortest)
     lengths, energies = _known(shortest)
-    _draw_known(axes, 1 / lengths, lengths**2 / (2 * energies))
+    _draw_known(axes, lengths, 1 / lengths, lengths**2 / (2 * energies))
     ends = np.array([max(shortest, 50), np.inf])
     _draw_bounds(axes, ends, 1 / ends)
     axes.set(xlabel="1 / sequence length $L$", xlim=(0, 1.03 / shortest))
@@ -190,7 +207,7 @@ def _against_inverse(contents: Contents, axes: Axes, shortest: int) -> None:
 def _asymptotes(contents: Contents, axes: Axes) -> None:
     _draw_bests(contents, axes, shortest=_TREND_LENGTHS[0])
     lengths, energies = _known(_TREND_LENGTHS[0])
-    _draw_known(axes, lengths, lengths**2 / (2 * energies))
+    _draw_known(axes, lengths, lengths, lengths**2 / (2 * energies))
     span = np.geomspace(_TREND_LENGTHS[0], _LONGEST_ASYMPTOTE, 100)
     _draw_bounds(axes, span, span)
     axes.plot(span, MERIT_TREND[0] + MERIT_TREND[1] * span, ":", color="black", label="2017 trend")

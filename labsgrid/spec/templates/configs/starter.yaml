@@ -9,7 +9,7 @@ t_lmt: 10s              # for each run: 90s, 1h30m, 4d, 96:00:00, or a list
 
 # The defaults:
 # name: starter         # results go to results/NAME
-# target: best_known    # or paper_2017, none, {merit: 6.34}, {141: 1126, 151: 1275}
+# target: best_known    # or record, none, mine.csv, {merit: 6.34}, {default: record, 141: 1126}
 # clock: wall           # or cpu
 # probe_lmt: none       # 1e12 would be a limit that is the same on every machine
 # on_improve: report    # new_series reruns the seeds against a newly found best value

@@ -1,0 +1,1 @@
+"""The best sequence at each length, from the records and from their neighbours."""

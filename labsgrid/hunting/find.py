@@ -1,0 +1,41 @@
+"""One row of `best`."""
+
+from dataclasses import dataclass
+
+from labsgrid.problem.known import Verdict
+from labsgrid.problem.tables import Trust
+
+
+@dataclass(frozen=True)
+class Find:
+    """The best sequence at one length.
+
+    `valueKnown`, `valueBound`, `valueOwn` and `valueRefereed` are of the full space, which includes the
+    skew-symmetric sequences. The fields from `campaign` on name the run that found the sequence or, if it
+    is `derived`, its parent: `solve` repeats that run with `cntProbe` as its limit.
+    """
+
+    L: int
+    valueBest: int
+    meritBest: float
+    skew: bool
+    verdict: Verdict
+    valueKnown: int | None
+    trustKnown: Trust | None
+    valueBound: int | None
+    valueKnownSkew: int | None
+    valueRefereed: int | None
+    valueOwn: int | None
+    sourceKnown: str | None
+    derived: bool
+    valueSearched: int | None
+    """The lowest energy of the runs at this length."""
+    parentL: int | None
+    parentValue: int | None
+    campaign: str | None
+    solver: str
+    seed: int
+    cntProbe: int | None
+    runtime: float | None
+    inFlight: bool
+    coordBest: str
