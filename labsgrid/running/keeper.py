@@ -16,7 +16,7 @@ import signal
 import sys
 import time
 import tty
-from collections.abc import Container, Iterator
+from collections.abc import Iterable, Iterator
 
 LINE, TICK, END = b"L", b"T", b"E"
 """A line of the program's output; time has passed; all have ended, with JSON of how."""
@@ -59,19 +59,23 @@ def children_of(pid: int) -> list[int]:
     return [int(child) for tid in threads for child in _read(f"/proc/{pid}/task/{tid}/children").split()]
 
 
-def _descendants(leave_out: Container[int] = ()) -> Iterator[int]:
+def children_of_this_thread() -> list[int]:
+    return [int(child) for child in _read("/proc/thread-self/children").split()]
+
+
+def _descendants(children: Iterable[int]) -> Iterator[int]:
     """Parents first, so that a child that is reaped meanwhile is not counted twice."""
-    waiting = [pid for pid in children_of(os.getpid()) if pid not in leave_out]
+    waiting = list(children)
     while waiting:
         yield (pid := waiting.pop())
         waiting += children_of(pid)
 
 
-def descendants_use(leave_out: Container[int] = ()) -> tuple[float, int]:
-    """The CPU seconds of this process's descendants, dead or alive, and the resident bytes of the living."""
+def descendants_use(children: Iterable[int]) -> tuple[float, int]:
+    """The CPU seconds of all reaped children and of these, with their descendants; and the resident bytes."""
     reaped = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu_s, pages = reaped.ru_utime + reaped.ru_stime, 0
-    for pid in _descendants(leave_out):
+    for pid in _descendants(children):
         if fields := _stat(pid):
             try:
                 # As clock_getcpuclockid(3) gives it. The figures in /proc count only in hundredths.
@@ -177,7 +181,7 @@ class _Keeper:
                 del self._pending[: os.write(1, self._pending)]
 
     def _read_clocks(self) -> None:
-        (cpu_s, memory_bytes), now_s = descendants_use(), time.monotonic()
+        (cpu_s, memory_bytes), now_s = descendants_use(children_of(os.getpid())), time.monotonic()
         more_cpu_s, more_wall_s = max(0.0, cpu_s - self._cpu_s), now_s - self._read_s
         if more_wall_s - more_cpu_s > STALL_S:
             more_wall_s = more_cpu_s * (self._wall_s / self._cpu_s if self._cpu_s else 1.0)
@@ -220,7 +224,7 @@ class _Keeper:
     def _end_all(self) -> None:
         exit_code = self._exit_code
         while self._reap():
-            for pid in _descendants():
+            for pid in _descendants(children_of(os.getpid())):
                 with contextlib.suppress(OSError):
                     os.kill(pid, signal.SIGKILL)
             time.sleep(0.001)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import labsgrid
+from labsgrid.running import child_time
 from labsgrid.solvers.interface import BEST_ENERGY, PROBES, Solver, common_state
 from tests.commands import cli_json
 
@@ -70,6 +71,24 @@ def test_a_wrapped_program_is_charged():
 def test_work_outside_the_calling_thread_is_charged_once(to):
     assert 0.29 <= runtime_s(to) < 0.45
     assert runtime_s("nobody") < 0.05
+
+
+def test_overlapping_slices_do_not_each_look_at_every_thread(monkeypatch):
+    meter, scans, children_of = child_time._Meter(), [], child_time.children_of
+    monkeypatch.setattr(child_time, "children_of", lambda pid: scans.append(pid) or children_of(pid))
+    monkeypatch.setattr(child_time, "_SCAN_EVERY_S", 3600)
+    command, charged_s = [sys.executable, "-I", "-S", "-c", SERVER], 0.0
+    with (
+        meter.slice(charges=True),
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as server,
+    ):
+        for _ in range(3):
+            with meter.slice(charges=True) as elsewhere:
+                server.stdin.write(b"\n")
+                server.stdout.readline()
+            charged_s += elsewhere.cpu_s
+        assert len(scans) <= 1
+    assert 0.29 <= charged_s < 0.45
 
 
 def test_the_children_of_two_runs_at_once_are_charged_once_in_all():
