@@ -1,7 +1,6 @@
 """`python -m labsgrid.cluster.worker FOLDER`, as job scripts and local pools start it."""
 
 import argparse
-import asyncio
 import logging
 import os
 import secrets
@@ -48,7 +47,7 @@ def _in_background(action: Callable[[], object], leave: Callable[[str, int], Non
 def _work(options: argparse.Namespace) -> None:
     # Only now, since Dask reads some settings as it is imported.
     from labsgrid.cluster.worker.batches import HeldBatches
-    from labsgrid.cluster.worker.connection import Connection
+    from labsgrid.cluster.worker.connection import Connection, run_without_cleanup
     from labsgrid.cluster.worker.job import Deadline, JobDuties
     from labsgrid.cluster.worker.takeover import Takeover
 
@@ -76,7 +75,7 @@ def _work(options: argparse.Namespace) -> None:
         batches,
         lambda is_sick: leave("retired, being sick", TRY_LATER) if is_sick else leave("no longer needed"),
     )
-    _in_background(lambda: asyncio.run(connection.keep()), leave)
+    _in_background(lambda: run_without_cleanup(connection.keep()), leave)
     takeover = Takeover(folder, options.may_drive) if options.may_drive else None
     deadline = duties = None
     if options.until_eof:

@@ -71,7 +71,11 @@ class HeldBatches:
     def start(self, batch: Batch) -> HeldBatch:
         if (held := self.get(batch.id)) is None:
             held = self._held[batch.id] = HeldBatch(batch, self)
-            threading.Thread(target=held.perform, name=batch.id, daemon=True).start()
+            try:
+                threading.Thread(target=held.perform, name=batch.id, daemon=True).start()
+            except RuntimeError:  # at a limit on threads. Were it kept, its runs would be claimed for ever.
+                self.forget(held)
+                raise
         return held
 
     def forget(self, held: HeldBatch) -> None:

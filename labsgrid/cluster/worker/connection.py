@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 from distributed import Worker
@@ -138,6 +138,13 @@ class Connection:
         closing = asyncio.create_task(worker.close(executor_wait=False))
         self._closing.add(closing)
         closing.add_done_callback(self._closing.discard)
+
+
+def run_without_cleanup(main: Coroutine[Any, Any, None]) -> None:
+    """After an error, `asyncio.run` would wait for ever for Dask's tasks to end, and never raise it."""
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    loop.run_until_complete(main)
 
 
 def report_every_s(dasks_interval_s: float) -> float:
