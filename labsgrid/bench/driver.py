@@ -12,8 +12,9 @@ from pathlib import Path
 import psutil
 
 from labsgrid.cluster.driver.foreground import drive_in_foreground
-from labsgrid.cluster.driver.pools.base import Pool
+from labsgrid.cluster.driver.pools.base import Pool, Seat
 from labsgrid.cluster.launch import new_launch
+from labsgrid.cluster.logs import read_tail
 from labsgrid.cluster.status.progress import Status
 from labsgrid.common.errors import LabsgridError
 from labsgrid.running.search import warm_solver
@@ -24,6 +25,8 @@ from labsgrid.store.store import Store
 QUICK_LENGTH = 57
 """lssOrel_8 needs about a million probes here, which is about a millisecond."""
 WORKERS = 2
+STALLED_AFTER_S = 240.0
+"""Progress may take a minute to be reported, and 40 s more to be seen."""
 _LABSGRID = (sys.executable, "-m", "labsgrid")
 
 
@@ -72,8 +75,62 @@ def measure_throughput(tasks: int) -> Throughput:
     return Throughput(tasks, wall_s, tasks / wall_s, search_s / tasks, files, peak_bytes, status_s)
 
 
+class _SimulatedPool(Pool):
+    """One child holds all the workers."""
+
+    def __init__(self, folder: Folder, workers: int, threads: int) -> None:
+        self.log = folder.log_of("simulated")
+        module = [sys.executable, "-m", "labsgrid.bench.simulated"]
+        with self.log.open("wb") as log:
+            self.child = subprocess.Popen(
+                [*module, str(folder.root), str(workers), str(threads)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+            )
+        self.seats: list[Seat] = []
+
+    def supervise(self, open_runs: int, seats: list[Seat]) -> None:
+        self.seats = seats
+
+    def close(self) -> None:
+        with self.child:
+            self.child.kill()
+
+
+class _Watch:
+    """Marks the driver's use while all runs report. It raises, with the cause, if they never will."""
+
+    def __init__(self, pool: _SimulatedPool, runs: int, seconds: float) -> None:
+        self._pool, self._runs, self._seconds = pool, runs, seconds
+        self._most_runs, self._advanced_s = 0, time.monotonic()
+        self._complaints: list[str] = []
+        self.marks: list[tuple[float, float, int]] = []
+
+    def note(self, status: Status) -> None:
+        self._complaints = [*status.notes, *(failure.message for failure in status.failures[:1])]
+        if len(status.runs) == self._runs:
+            self.marks.append((time.perf_counter(), time.process_time(), psutil.Process().memory_info().rss))
+        if len(status.runs) > self._most_runs or len(status.runs) == self._runs:
+            self._most_runs, self._advanced_s = len(status.runs), time.monotonic()
+
+    def has_seen_enough(self) -> bool:
+        if (code := self._pool.child.poll()) is not None:
+            raise self.failure(f"ended with exit code {code}")
+        if time.monotonic() - self._advanced_s > STALLED_AFTER_S:
+            raise self.failure(f"came no further for {STALLED_AFTER_S:.0f} s")
+        return len(self.marks) > 1 and self.marks[-1][0] - self.marks[0][0] >= self._seconds
+
+    def failure(self, what: str) -> LabsgridError:
+        headline = (
+            f"the simulated workers {what}, with {len(self._pool.seats):,} connected and "
+            f"{self._most_runs:,} of {self._runs:,} runs begun. A lower --seconds simulates fewer."
+        )
+        return LabsgridError("\n".join([headline, *self._complaints, read_tail(self._pool.log)]).strip())
+
+
 def measure_capacity(workers: int, threads: int, seconds: float) -> Capacity:
-    """This process is the driver, and one child holds all the workers."""
+    """This process is the driver."""
     runs = workers * threads
     keys = {
         "solvers": "labsgrid.bench.simulated:Sleeper",
@@ -83,32 +140,15 @@ def measure_capacity(workers: int, threads: int, seconds: float) -> Capacity:
         "target": "none",
     }
     spec = load_spec(keys)
-    marks: list[tuple[float, float, int]] = []
-
-    def note(status: Status) -> None:
-        if len(status.runs) == runs:
-            marks.append((time.perf_counter(), time.process_time(), psutil.Process().memory_info().rss))
-        elif child.poll() is not None:
-            raise LabsgridError(f"{workers} simulated workers did not fit this machine's limits")
-
     with tempfile.TemporaryDirectory() as place, Store(Folder(place), spec) as store:
         store.load()
         start_cpu_s = time.process_time()
-        child = subprocess.Popen(
-            [sys.executable, "-m", "labsgrid.bench.simulated", place, str(workers), str(threads)],
-            stderr=subprocess.DEVNULL,
-        )
-
-        class Simulated(Pool):
-            def close(self) -> None:
-                child.kill()
-                child.wait()
-
-        def has_watched_enough() -> bool:
-            return bool(marks) and marks[-1][0] - marks[0][0] >= seconds
-
         launch = new_launch(store.folder, "run", spec.cluster, Path())
-        drive_in_foreground(store, spec, launch, Simulated(), has_watched_enough, note)
-    (first_s, first_cpu_s, _), (last_s, last_cpu_s, driver_bytes) = marks[0], marks[-1]
+        with contextlib.closing(_SimulatedPool(store.folder, workers, threads)) as pool:
+            watch = _Watch(pool, runs, seconds)
+            drive_in_foreground(store, spec, launch, pool, watch.has_seen_enough, watch.note)
+            if len(watch.marks) < 2:
+                raise watch.failure("could not do their runs")
+    (first_s, first_cpu_s, _), (last_s, last_cpu_s, driver_bytes) = watch.marks[0], watch.marks[-1]
     driver_cores = (last_cpu_s - first_cpu_s) / (last_s - first_s)
     return Capacity(workers, threads, driver_cores, driver_bytes, first_cpu_s - start_cpu_s)
