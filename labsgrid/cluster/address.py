@@ -46,13 +46,13 @@ def new_key() -> str:
     return (certificate.public_bytes(pem) + secret).decode()
 
 
-def security_for(key: str) -> "Security":
+def security_for(key: str, kind: "type[Security] | None" = None) -> "Security":
     from distributed import Security
 
     parts = {
         f"tls_{role}_{part}": key for role in ("scheduler", "worker", "client") for part in ("key", "cert")
     }
-    return Security(require_encryption=True, tls_ca_file=key, **parts)
+    return (kind or Security)(require_encryption=True, tls_ca_file=key, **parts)
 
 
 def publish(folder: Folder, lock: DriverLock, address: DriverAddress) -> None:

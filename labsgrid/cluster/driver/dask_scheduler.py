@@ -6,9 +6,10 @@ import resource
 import socket
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
-from distributed import Client, Scheduler, SpecCluster
+from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.utils import get_ip_interface
 
 from labsgrid.cluster.address import DriverAddress, new_key, security_for
@@ -44,11 +45,20 @@ def outward_hosts(profile: Profile) -> list[str]:
     return [host for host in dict.fromkeys(hosts) if not host.startswith("127.")]
 
 
+class _WithoutTickets(Security):
+    """Dask never resumes a TLS session, and the tickets for that are much of a handshake's cost."""
+
+    def get_listen_args(self, role: str) -> dict[str, Any]:
+        arguments: dict[str, Any] = super().get_listen_args(role)
+        arguments["ssl_context"].num_tickets = 0
+        return arguments
+
+
 @contextlib.contextmanager
 def open_dask_scheduler(folder: Folder, profile: Profile) -> Iterator[tuple[Client, DriverAddress]]:
     hosts, key = [LOOPBACK, *outward_hosts(profile)], new_key()
     allow_many_sockets()
-    security = security_for(key)
+    security = security_for(key, _WithoutTickets)
     options = {
         "host": hosts,
         "port": [0] * len(hosts),

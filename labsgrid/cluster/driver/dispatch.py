@@ -1,10 +1,12 @@
 """Keeps each worker thread supplied with one batch, through a Dask client."""
 
 import contextlib
+import inspect
 import queue
 import secrets
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, Scheduler
@@ -189,7 +191,7 @@ class Dispatcher:
     def _ask_scheduler(self, question: Any, *arguments: Any) -> Any:
         if self._client.status == "closed":
             raise CannotGoOnError("lost the Dask scheduler. Run the same command again.")
-        return self._client.run_on_scheduler(question, *arguments)
+        return self._client.run_on_scheduler(_answer, question, arguments).whole
 
     def cancel_all(self) -> None:
         """Have all batches checkpoint and end, on workers of the user's that go on living."""
@@ -209,6 +211,12 @@ def _arrival(address: str, name: str, host: str, threads: int, hello: dict[str, 
         return Arrival(Seat(address, address, name, host, threads, is_ours=False, takes_orders=False), {})
     batches = {batch_id: [Run(*run) for run in runs] for batch_id, runs in hello["batches"].items()}
     return Arrival(Seat(address, hello["id"], hello["name"], hello["host"], threads), batches)
+
+
+async def _answer(question: Any, arguments: tuple[Any, ...], dask_scheduler: Scheduler) -> SimpleNamespace:
+    """In a wrapper, since Dask would serialize a list or a dict item by item, at many times the cost."""
+    answer = question(*arguments, dask_scheduler)
+    return SimpleNamespace(whole=await answer if inspect.isawaitable(answer) else answer)
 
 
 def _roll(dask_scheduler: Scheduler) -> dict[str, list[Any]]:

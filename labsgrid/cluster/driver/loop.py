@@ -81,6 +81,7 @@ class Driver:
         self._fold_chore = chore("records", self._fold, 2)
         self._chores = (
             chore("folder", self._tend_folder, 0.5),
+            chore("address", self._tend_address, 5),
             chore("roll call", self._call_roll, 0.25),
             chore("claims", self._look_at_claims, 2),
             self._fold_chore,
@@ -113,15 +114,20 @@ class Driver:
         if folder.cancel_marker.name in names or folder.end_marker.name in names:
             self._outcome = "cancelled" if folder.cancel_marker.name in names else "stopped"
             return
-        self._store.lock.check()
         if folder.manifest.name not in names:
+            self._store.lock.check()
             folder.write_spec(self._spec)
         if folder.launch.name not in names:
+            self._store.lock.check()
             write_launch(folder, self._post.launch)
-        if self._post.address:
-            publish(folder, self._store.lock, self._post.address)
         if folder.untried_marker.name in names and self.dispatcher.seats:
             folder.mark_as_tried()
+
+    def _tend_address(self) -> None:
+        """It can be rare: each write checks the lock itself, and connected workers need no address."""
+        self._store.lock.check()
+        if self._post.address:
+            publish(self._store.folder, self._store.lock, self._post.address)
 
     def _call_roll(self) -> None:
         connected = len(self.dispatcher.seats)
