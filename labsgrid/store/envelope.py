@@ -40,16 +40,17 @@ def unseal(data: bytes) -> tuple[dict[str, Any], list[memoryview]]:
     if not body or zlib.crc32(body) != int.from_bytes(data[-_CRC_BYTES:], "little"):
         raise DamagedError("its checksum is wrong, so it was cut short or altered")
     line_end = data.index(b"\n")
-    header = json.loads(data[:line_end], object_hook=_with_times)
+    header = json.loads(data[:line_end])
+    for record in [header["record"]] if "record" in header else header.get("records", ()):
+        _parse_times(record)
     edges = accumulate(header.pop("sizes"), initial=line_end + 1)
     return header, [body[start:end] for start, end in pairwise(edges)]
 
 
-def _with_times(fields: dict[str, Any]) -> dict[str, Any]:
+def _parse_times(record: Record) -> None:
     for key in _TIME_KEYS:
-        if fields.get(key):
-            fields[key] = datetime.fromisoformat(fields[key])
-    return fields
+        if record.get(key):
+            record[key] = datetime.fromisoformat(record[key])
 
 
 @dataclass(frozen=True)

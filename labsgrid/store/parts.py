@@ -1,13 +1,16 @@
 """A Parquet dataset that grows by replacing its last file, so that it is whole at every instant."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from labsgrid.common.files import read_with
-from labsgrid.spec.task import Record
+from labsgrid.spec.task import Effort, Limits, Record, Run, Task
 from labsgrid.store.envelope import DamagedError
 from labsgrid.store.folder import visible_files
 from labsgrid.store.lock import DriverLock
@@ -51,6 +54,19 @@ def rows_of(table: pa.Table) -> list[Record]:
     """Like `to_pylist`, but column by column, which is several times faster."""
     columns = table.to_pydict()
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def efforts_in(table: pa.Table) -> Iterator[Effort]:
+    """`Effort.of` each row, at half the cost: this is most of `status` in a large folder."""
+
+    def rows(*names: str) -> Iterator[tuple[Any, ...]]:
+        return zip(*(table[name].to_pylist() for name in names), strict=True)
+
+    runs = map(Run._make, rows("solver", "L", "seed", "valueTarget"))
+    limits = starmap(cache(Limits), rows("t_lmt", "probe_lmt", "clock"))
+    spent = rows("cntProbe", "runtime", "wallclock", "valueBest")
+    for task, (probes, cpu_s, wall_s, energy) in zip(map(Task, runs, limits), spent, strict=True):
+        yield Effort(task, probes or 0, cpu_s or 0.0, wall_s or cpu_s or 0.0, energy)
 
 
 class PartWriter:

@@ -16,7 +16,7 @@ from labsgrid.spec.task import EFFORT_COLUMNS, FIRST_HIT, Effort, Record, Run, T
 from labsgrid.store.envelope import DamagedError
 from labsgrid.store.folder import Folder
 from labsgrid.store.ledger import Ledger
-from labsgrid.store.parts import rows_of
+from labsgrid.store.parts import efforts_in, rows_of
 from labsgrid.store.record import SCHEMA, TASK_COLUMNS
 from labsgrid.store.scan import Flaw, Scan
 
@@ -39,8 +39,8 @@ def read_progress(folder: Folder, spec: Spec | None) -> Progress:
     delivered = [item.record for _, finished in scan.deliveries() for item in finished]
     ledger = Ledger(spec)
     for _, table in scan.records(EFFORT_COLUMNS):
-        for row in rows_of(table):
-            ledger.add(Effort.of(row))
+        for effort in efforts_in(table):
+            ledger.add(effort)
     for row in delivered:
         ledger.add(Effort.of(row))
 

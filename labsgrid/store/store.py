@@ -13,12 +13,20 @@ from typing import Self
 from labsgrid.common.errors import LabsgridWarning
 from labsgrid.common.files import TEMPORARY_SUFFIX, as_spelled, read_with
 from labsgrid.spec.spec import Spec
-from labsgrid.spec.task import EFFORT_COLUMNS, Effort, Limits, Record, Run, Task, limit_columns
+from labsgrid.spec.task import Effort, Limits, Record, Run, Task, limit_columns
 from labsgrid.store.envelope import DamagedError, Finished, unpack_delivery
 from labsgrid.store.folder import DELIVERY_SUFFIX, Folder, visible_files
 from labsgrid.store.ledger import Ledger
 from labsgrid.store.lock import DriverLock
-from labsgrid.store.parts import PartWriter, part_numbers, part_path, read_part, rows_of, write_part
+from labsgrid.store.parts import (
+    PartWriter,
+    efforts_in,
+    part_numbers,
+    part_path,
+    read_part,
+    rows_of,
+    write_part,
+)
 from labsgrid.store.reading import check_same_solvers, cut_short_rows
 from labsgrid.store.record import SCHEMA
 from labsgrid.store.scan import STATE_SCHEMA, Flaw, Scan, checkpoint_record
@@ -61,11 +69,11 @@ class Store:
         scan = Scan(self.folder)
         # Every column is read, so that damage anywhere in a file is found now.
         for _, table in scan.records():
-            for row in rows_of(table.select(EFFORT_COLUMNS)):
-                self.ledger.add(Effort.of(row))
+            for effort in efforts_in(table):
+                self.ledger.add(effort)
         for path, table in scan.states():
-            for row in rows_of(table.select(EFFORT_COLUMNS)):
-                self._remember(Effort.of(row), path)
+            for effort in efforts_in(table):
+                self._remember(effort, path)
         for path, record in scan.checkpoints():
             self._remember(Effort.of(record), path)
         for path, finished in scan.deliveries():
