@@ -71,7 +71,7 @@ def note_on_known_values(spec: Spec) -> str | None:
     lacking = {one.length for one in free if known(one.length, one.space).valueKnown is None}
     weak = {one.length for one in free if _is_weak(one)} - lacking
     parts = [f"no value for {listed(lacking)}"] * bool(lacking)
-    parts += [f"only a weak one for {listed(weak)}"] * bool(weak)
+    parts += [f"only a weak value for {listed(weak)}"] * bool(weak)
     if not parts:
         return None
     return f"The bundled table has {', and '.join(parts)}. Passing it there need not be news."

@@ -57,7 +57,7 @@ def test_without_a_target_the_plan_says_it_once(tmp_path):
     spec = KEYS | {"L": [141, 345, 347], "target": "none"}
     plan, messages = said(lambda: labsgrid.plan(spec, out=tmp_path))
     (note,) = [note for note in plan.notes if "bundled" in note]
-    assert "no value for L = 347, and only a weak one for L = 345" in note and not messages
+    assert "no value for L = 347, and only a weak value for L = 345" in note and not messages
 
 
 def test_record_lies_below_every_value_and_bound_of_both_spaces():
@@ -100,6 +100,7 @@ def test_a_table_of_the_users_own_lies_beside_the_spec(tmp_path, text):
         ("L,E\n13,1,200\n", "mine.csv:2: the row has more cells"),
         ("E,L\n13,600\n", "mine.csv:2: no sequence of L=600 has E=13"),
         ("L,E,sequence\n13,10,0000011001010\n", "mine.csv:2: E=10 is stated, but"),
+        ("L,E\nabout 13,6\n", "mine.csv:2: .*about 13"),
         ("L,E\n", "has no rows"),
         ("", "needs the header 'L, E'"),
     ],

@@ -16,6 +16,7 @@ from labsgrid.problem.sequence import MIN_LENGTH, energy
 
 _OTHER_ENERGIES = ("target", "valuetarget", "bestknown", "valueknown", "beste")
 _PAIR = re.compile(r'[\s,;|"]*([1-9][0-9]{0,4})"?\s*[\s,;:|]\s*"?([1-9][0-9]*)[\s,;|"]*')
+_TOTAL = re.compile(r"(sub|grand )?total|sum\b|mean\b|average", re.IGNORECASE)
 _NO_VALUE = ("", "-", "--", "na", "n/a", "nan", "null", "none")
 
 
@@ -78,8 +79,8 @@ class _Columns(NamedTuple):
             is_overfull = any(cells[len(self.headings) :]) and not self.has_sequences
             cells += [""] * len(self.headings)
             length, value = cells[self.length], cells[self.energy]
-            # A repeated header, a note, a total, or a length that is yet to be filled in.
-            if not re.match(r"[-+'$]?[0-9]", length) or value.lower() in _NO_VALUE:
+            is_words = not re.search(r"\d", length + value)  # a repeated header, or a note
+            if is_words or value.lower() in _NO_VALUE or _TOTAL.match(cells[0]):
                 continue
             if is_overfull:
                 raise InputError(
