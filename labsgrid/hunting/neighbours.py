@@ -1,21 +1,37 @@
 """Sequences for the lengths around those that were searched: end edits and a polish, in turns."""
 
-from collections import defaultdict
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from labsgrid.hunting.end_edits import edited
-from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH, energy, to_bits, to_spins
+from labsgrid.problem.sequence import (
+    MAX_LENGTH,
+    MIN_LENGTH,
+    Space,
+    energy,
+    expand_skew,
+    is_skew,
+    to_bits,
+    to_spins,
+)
 from labsgrid.solvers.interface import BEST_ENERGY, LOGGED, PROBES, Budget, random_stream
+from labsgrid.solvers.neighbourhood import position_count
 from labsgrid.solvers.registry import find_solver
 
 _BEAM_WIDTH = 16
-_DETOUR = 16
+_DETOUR = 24
 """How far a chain of edits may stray beyond the lengths that are wanted. Long shifts need the room."""
 _POLISHED = 16
 """How many of the lowest sequences at each length are polished."""
-_POLISHER, _POLISH_STEPS = "lBestFirst[stride=4]", 12_000
-"""The lowest sequence gets all these steps, the second half of them, the third a third, and so on."""
+_POLISH_STEPS, _SKEW_STEPS = 12_000, 80_000
+"""The lowest sequence of a length gets all these steps, the second half of them, and so on."""
+_POLISHERS: dict[Space, str] = {"full": "lBestFirst[stride=4]", "skew": "lssBestFirst[head=none]"}
+_MOST_PAIRS = 6
+"""Added to or cut from the ends of a skew-symmetric parent, before a search that keeps the skew rule."""
+_SKEW_PARENTS, _SKEW_ROOTS = 4, 2
+"""At each length, how many parents get those searches, and how many results start chains of edits."""
 _MOST_ROUNDS = 4
 
 
@@ -34,6 +50,7 @@ def derive(
     wanted = {length for bits in parents for length in _around(len(bits), reach)}
     lowest: defaultdict[int, list[Derived]] = defaultdict(list)
     roots = [Derived(energy(bits), index, bits) for index, bits in enumerate(parents)]
+    roots += _skew_relatives(roots, progress)
     tried: set[str] = set()
     for round_number in range(1, _MOST_ROUNDS + 1):
         for done, root in enumerate(roots):
@@ -44,7 +61,7 @@ def derive(
             progress(f"round {round_number}, polish", done / len(wanted))
             rough = lowest[length]
             polished = [
-                _polish(one, _POLISH_STEPS // rank)
+                _polish(one, "full", _POLISH_STEPS // rank)
                 for rank, one in enumerate(rough, 1)
                 if one.bits not in tried
             ]
@@ -57,6 +74,25 @@ def derive(
 
 def _around(length: int, reach: int) -> range:
     return range(max(MIN_LENGTH, length - reach), min(max(MAX_LENGTH, length), length + reach) + 1)
+
+
+def _skew_relatives(parents: list[Derived], progress: Callable[[str, float], None]) -> list[Derived]:
+    """A run may have kept its head frozen, and the best ends for one length are seldom those for the next."""
+    ranks, found = Counter[int](), defaultdict(list)
+    for done, parent in enumerate(skew := sorted(one for one in parents if is_skew(one.bits))):
+        progress("skew-symmetric edits", done / len(skew))
+        ranks[len(parent.bits)] += 1
+        if ranks[len(parent.bits)] > _SKEW_PARENTS:
+            continue
+        half = parent.bits[: len(parent.bits) // 2 + 1]
+        for pairs in range(-min(_MOST_PAIRS, len(half) - 2), _MOST_PAIRS + 1):
+            heads = map("".join, itertools.product("01", repeat=max(0, pairs)))
+            edits = (expand_skew(head + half[max(0, -pairs) :]) for head in heads)
+            rough = min(Derived(energy(bits), parent.parent, bits) for bits in edits)
+            polished = _polish(rough, "skew", _SKEW_STEPS // ranks[len(parent.bits)])
+            if polished.energy < rough.energy:
+                found[len(polished.bits)].append(polished)
+    return [one for relatives in found.values() for one in _lowest_of(relatives)[:_SKEW_ROOTS]]
 
 
 def _add_edits(
@@ -79,11 +115,11 @@ def _lowest_of(sequences: list[Derived]) -> list[Derived]:
     return sorted(by_energy.values())[:_POLISHED]
 
 
-def _polish(rough: Derived, steps: int) -> Derived:
-    """A short best-first search over single flips, without the skew rule."""
-    spins = to_spins(rough.bits)
-    solver, budget = find_solver(_POLISHER).load(), Budget(steps * len(spins))
-    state = solver.start(len(spins), random_stream(_POLISHER, len(spins), 0), spins)
+def _polish(rough: Derived, space: Space, steps: int) -> Derived:
+    """A short best-first search from this sequence, with nothing frozen."""
+    length, solver = len(rough.bits), find_solver(_POLISHERS[space]).load()
+    budget = Budget(steps * position_count(space, length))
+    state = solver.start(length, random_stream(_POLISHERS[space], length, 0), to_spins(rough.bits))
     while state["tally"][PROBES] < budget.probes:
         state["tally"][LOGGED] = 0
         solver.advance(state, budget)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from labsgrid.hunting.end_edits import edited
 from labsgrid.hunting.neighbours import derive
-from labsgrid.problem.sequence import to_bits, to_spins
+from labsgrid.problem.sequence import expand_skew, to_bits, to_spins
 from labsgrid.problem.tables import best_known
 from tests.plain import plain_energy
 
@@ -51,3 +51,14 @@ def test_the_polish_mends_flips_that_no_end_edit_reaches():
     spins = to_spins(best_known(121).sequence)
     spins[[40, 67]] *= -1
     assert derive([to_bits(spins)], 1)[121].energy == best_known(121).energy
+
+
+def test_a_spoiled_skew_sequence_is_mended():
+    half = to_spins(best_known(201).sequence[:101])
+    half[[3, 30, 51, 77]] *= -1
+    assert derive([expand_skew(to_bits(half))], 0)[201].energy <= best_known(201).energy
+
+
+def test_the_shortest_sequences_have_neighbours_too():
+    derived = derive(["001", "00010"], 2)
+    assert {n: one.energy for n, one in derived.items()} == {3: 1, 4: 2, 5: 2, 6: 7, 7: 3}
