@@ -118,7 +118,8 @@ def _lowest_of(sequences: list[Derived]) -> list[Derived]:
 def _polish(rough: Derived, space: Space, steps: int) -> Derived:
     """A short best-first search from this sequence, with nothing frozen."""
     length, solver = len(rough.bits), find_solver(_POLISHERS[space]).load()
-    budget = Budget(steps * position_count(space, length))
+    positions = position_count(space, length)
+    budget = Budget(min(steps, 2**positions) * positions)  # a tiny space is soon used up
     state = solver.start(length, random_stream(_POLISHERS[space], length, 0), to_spins(rough.bits))
     while state["tally"][PROBES] < budget.probes:
         state["tally"][LOGGED] = 0

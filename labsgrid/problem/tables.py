@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal
 
-from labsgrid.problem.sequence import Space, is_skew, merit_factor
+from labsgrid.problem.sequence import Space, merit_factor
 
 TableName = Literal["best_known", "paper_2017"]
 Trust = Literal[
@@ -122,7 +122,7 @@ def own_finds() -> dict[tuple[int, str], int]:
         (int(row["L"]), space): int(row["valueBest"])
         for row in read_rows("own_finds")
         for space in ("full", "skew")
-        if space == "full" or is_skew(row["coordBest"])
+        if space == "full" or row["skew"] == "True"
     }
 
 
