@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from labsgrid.problem.sequence import Space
 
 SUFFIX_PARAMETER = "c"
 """The parameter that is written as a suffix of the name: lssOrel_8."""
+LONGEST_HUNTED = 767
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,14 @@ def _check_head(length: int, values: Mapping[str, Any]) -> None:
         )
 
 
+def _check_hunt(length: int, values: Mapping[str, Any]) -> None:
+    if length > LONGEST_HUNTED:
+        raise InputError(
+            f"a hunt's tables hold L up to {LONGEST_HUNTED}, not {length}. Use lssBestFirst or lPolish."
+        )
+    _check_head(length, values)
+
+
 def _read_tenure(text: str) -> tuple[int, int]:
     """The shortest and the longest. The kernel counts up to 16,000 steps."""
     ends = [
@@ -191,6 +200,22 @@ _HEAD = Parameter(
     _write_head,
     is_list=True,
 )
+_HUNT = (
+    replace(
+        _HEAD, meaning="frozen opening runs, like 27-13-9, or none; auto breeds heads as the run goes on"
+    ),
+    replace(_DIVE[0], default="1000"),
+    replace(_DIVE[1], meaning="steps between returns to the queue; auto is (free bits)² / 80"),
+    Parameter(
+        "tenure",
+        "auto",
+        "steps for which a flip is tabu beyond the next, 0 to 3; auto grows with L",
+        _or_word("auto", _count(0, 3)),
+        lambda value: "auto" if value is None else str(value),
+    ),
+    replace(_DIVE[2], default="16"),
+)
+_POLISH = Parameter("polish", "8", "steps without the skew rule, per bit", _count(1, 10_000))
 
 
 def _in_both_spaces(
@@ -267,7 +292,25 @@ BUILT_IN = (
         "full",
         "lssBestFirst at this L or L±1, then end edits and a short search without the skew rule",
         "labsgrid.solvers.best_first.polish:Polish",
-        (_HEAD, *_DIVE, Parameter("polish", "8", "steps without the skew rule, per bit", _count(1, 10_000))),
+        (_HEAD, *_DIVE, _POLISH),
         check_length=_check_head,
+    ),
+    SolverFamily(
+        "lssHunt",
+        "skew",
+        "the fastest to a low energy from L=170 to 767: short dives behind heads that keep adapting",
+        "labsgrid.solvers.hunt.search:Hunt",
+        _HUNT,
+        {"space": "skew"},
+        check_length=_check_hunt,
+    ),
+    SolverFamily(
+        "lHunt",
+        "full",
+        "lssHunt at this L or L±1, then end edits and a short search without the skew rule",
+        "labsgrid.solvers.hunt.search:Hunt",
+        (*_HUNT, _POLISH),
+        {"space": "full"},
+        check_length=_check_hunt,
     ),
 )

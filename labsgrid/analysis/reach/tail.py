@@ -77,7 +77,7 @@ class _Ends:
 
     def __init__(self, runs: Runs, warm_up: WarmUp) -> None:
         self.length = runs.length
-        self.is_skew = runs.space == "skew" or runs.solver.startswith("lPolish")
+        self.is_skew = runs.space == "skew" or runs.solver.startswith(("lPolish", "lHunt"))
         probes, best, target = (column[runs.longest] for column in (runs.probes, runs.best, runs.target))
         # A best stands for the energies between it and the next lower one.
         level = np.fmax(best - energy_step(runs.space) / 2, target)

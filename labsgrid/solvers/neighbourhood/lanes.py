@@ -8,7 +8,7 @@ A `Row` is a bare pointer into a table. Unlike an array's, its negative indices 
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -18,8 +18,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 Row = Any
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDTH = 32 if "+avx512bw" in _FEATURES else 16
+FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 32 if "+avx512bw" in FEATURES else 16
 """Lanes in a vector. No result depends on it."""
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -45,7 +45,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.llvm)
 
 
-def _as_lanes(builder: Any, value: Any, vector: ir.VectorType) -> Any:
+def as_lanes(builder: Any, value: Any, vector: ir.VectorType) -> Any:
     """`value` itself if it is a vector, else a vector that is full of it."""
     if isinstance(value.type, ir.VectorType):
         return value
@@ -54,7 +54,7 @@ def _as_lanes(builder: Any, value: Any, vector: ir.VectorType) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, vector.count), None))
 
 
-def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
@@ -73,7 +73,7 @@ def _define_operator(symbol: Callable[..., Any], instruction: str, *predicate: s
     @lower_builtin(symbol, Lanes, types.Integer)
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         left, right = values
-        return getattr(builder, instruction)(*predicate, left, _as_lanes(builder, right, left.type))
+        return getattr(builder, instruction)(*predicate, left, as_lanes(builder, right, left.type))
 
 
 _define_operator(operator.add, "add")
@@ -158,7 +158,7 @@ def add_to(_: Any, target: Any, index: Any, lanes: Any) -> Any:
     return wide(target, types.int64, lanes), emit
 
 
-def _pick(builder: Any, vector: Any, numbers: range) -> Any:
+def pick_lanes(builder: Any, vector: Any, numbers: Sequence[int]) -> Any:
     order = ir.Constant(ir.VectorType(_I32, len(numbers)), list(numbers))
     return builder.shuffle_vector(vector, vector, order)
 
@@ -166,7 +166,9 @@ def _pick(builder: Any, vector: Any, numbers: range) -> Any:
 @intrinsic
 def reverse(_: Any, lanes: Any) -> Any:
     backwards = range(lanes.count)[::-1]
-    return lanes(lanes), lambda _context, builder, _signature, values: _pick(builder, values[0], backwards)
+    return lanes(lanes), lambda _context, builder, _signature, values: pick_lanes(
+        builder, values[0], backwards
+    )
 
 
 @intrinsic
@@ -184,7 +186,7 @@ def largest(_: Any, source: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.select(values[0], values[1], _as_lanes(builder, values[2], chosen.llvm))
+        return builder.select(values[0], values[1], as_lanes(builder, values[2], chosen.llvm))
 
     return chosen(mask, chosen, otherwise), emit
 
@@ -192,7 +194,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def lesser(_: Any, left: Any, right: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _call(builder, f"llvm.smin.v{left.count}i{left.bits}", left.llvm, *values)
+        return call_llvm(builder, f"llvm.smin.v{left.count}i{left.bits}", left.llvm, *values)
 
     return left(left, left), emit
 
@@ -202,10 +204,10 @@ def least(_: Any, lanes: Any) -> Any:
     """The lowest of the lanes."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        if lanes.bits == 16 and "+sse4.1" in _FEATURES:
+        if lanes.bits == 16 and "+sse4.1" in FEATURES:
             return builder.sext(_least_on_x86(builder, values[0]), _I64)
         name = f"llvm.vector.reduce.smin.v{lanes.count}i{lanes.bits}"
-        return builder.sext(_call(builder, name, lanes.llvm.element, *values), _I64)
+        return builder.sext(call_llvm(builder, name, lanes.llvm.element, *values), _I64)
 
     return types.int64(lanes), emit
 
@@ -213,10 +215,10 @@ def least(_: Any, lanes: Any) -> Any:
 def _least_on_x86(builder: Any, vector: Any) -> Any:
     """x86 has an instruction for eight unsigned lanes, which LLVM passes over if the result is broadcast."""
     while (half := vector.type.count // 2) >= 8:
-        halves = _pick(builder, vector, range(half)), _pick(builder, vector, range(half, 2 * half))
-        vector = _call(builder, f"llvm.smin.v{half}i16", halves[0].type, *halves)
+        halves = pick_lanes(builder, vector, range(half)), pick_lanes(builder, vector, range(half, 2 * half))
+        vector = call_llvm(builder, f"llvm.smin.v{half}i16", halves[0].type, *halves)
     sign = ir.Constant(vector.type, [-(2**15)] * 8)
-    lowest = _call(builder, "llvm.x86.sse41.phminposuw", vector.type, builder.xor(vector, sign))
+    lowest = call_llvm(builder, "llvm.x86.sse41.phminposuw", vector.type, builder.xor(vector, sign))
     return builder.extract_element(builder.xor(lowest, sign), _I32(0))
 
 
@@ -250,7 +252,7 @@ def rarely(_: Any, condition: Any) -> Any:
     """The condition itself. It tells the compiler to branch, and to lay the true case aside."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _call(builder, "llvm.expect.i1", cgutils.bool_t, values[0], cgutils.false_bit)
+        return call_llvm(builder, "llvm.expect.i1", cgutils.bool_t, values[0], cgutils.false_bit)
 
     return types.boolean(types.boolean), emit
 

@@ -51,7 +51,7 @@ def size_class(count: int, step: int) -> int:
 
 
 def record_dtype(lane: type[np.signedinteger], slots: int, block: int, tables: Fields) -> np.dtype[Any]:
-    """The common fields and a space's own `tables`, each table on a cache line of its own."""
+    """The common fields and a space's own `tables`."""
     per_slot: Fields = [
         ("changes", lane, (slots,)),  # by slot
         ("barred_until", lane, (slots,)),  # by slot
@@ -64,14 +64,24 @@ def record_dtype(lane: type[np.signedinteger], slots: int, block: int, tables: F
         ("vector", np.int8, (WIDTH,)),
         ("scan", np.int8, (2 * WIDTH,)),
     ]
+    return aligned_dtype([*_SCALARS, *per_slot, *tables])
+
+
+def aligned_dtype(fields: Fields) -> np.dtype[Any]:
+    """A record with each table on a cache line of its own."""
     names, formats, offsets, end = [], [], [], 0
-    for name, kind, shape in [*_SCALARS, *per_slot, *tables]:
+    for name, kind, shape in fields:
         names.append(name)
         formats.append(np.dtype((kind, shape)))
         offsets.append(round_up(end, CACHE_LINE_BYTES) if shape else end)
         end = offsets[-1] + formats[-1].itemsize
     itemsize = round_up(end, CACHE_LINE_BYTES)
     return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": itemsize})
+
+
+def aligned_zeros(size_bytes: int) -> NDArray[np.uint8]:
+    spare = np.zeros(size_bytes + CACHE_LINE_BYTES, np.uint8)
+    return spare[-spare.ctypes.data % CACHE_LINE_BYTES :][:size_bytes]
 
 
 class NeighbourhoodType(types.Record):
@@ -99,8 +109,7 @@ class Neighbourhood:
 
     def __init__(self, space: Space, dtype: np.dtype[Any]) -> None:
         self.space = space
-        spare = np.zeros(dtype.itemsize + CACHE_LINE_BYTES, np.uint8)
-        self.memory = spare[-spare.ctypes.data % CACHE_LINE_BYTES :][: dtype.itemsize]
+        self.memory = aligned_zeros(dtype.itemsize)
         self._record: NDArray[Any] = self.memory.view(dtype)
         self._numba_type_ = _numba_type(space, dtype)
 

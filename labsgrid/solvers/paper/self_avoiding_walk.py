@@ -1,7 +1,8 @@
 """The self-avoiding walk of Bošković, Brglez and Brest (2017): lssOrel_c, and lOrel_c in the full space.
 
 Each segment draws from a random stream of its own, so it can be made without those before it. That lets a
-checkpoint be just (segment, step), and lets two segments advance in turn, each filling the other's stalls.
+checkpoint be just (segment, step), and lets several segments advance in turn, each filling the others'
+stalls: three on walkers where those serve (`walk_trio`), and otherwise two.
 """
 
 from typing import Any
@@ -26,6 +27,7 @@ from labsgrid.solvers.neighbourhood import load, new_neighbourhood, position_cou
 from labsgrid.solvers.neighbourhood.layout import Hood
 from labsgrid.solvers.paper.visited import Visited, copy_keys
 from labsgrid.solvers.paper.walk_steps import Walker, set_out, walk, walk_pair
+from labsgrid.solvers.paper.walk_trio import LONGEST_IN_TRIO, new_trio, skip_uneventful
 from labsgrid.solvers.progress import Counts, must_stop, note_best
 from labsgrid.solvers.randomness import Rng, branch, random_spins
 
@@ -36,6 +38,7 @@ NOT_BEGUN = -1
 _SLOTS_PER_PIVOT = 8  # a sparse table spares the look-up its mispredicted branches
 _FIRST_SLOTS = 2**15
 _GROWTH = 8
+_NO_END = 2**62
 
 
 class SelfAvoidingWalk(Solver):
@@ -55,11 +58,25 @@ class SelfAvoidingWalk(Solver):
         common = state["tally"], state["init"], state["best"], state["log"]
         # Passed one by one: numba takes 0.1 ms to work out the type of a tuple that holds a neighbourhood.
         walkers, course = state["walkers"], (state["stream"], state["course"], steps, room)
-        arguments: list[Any] = [*walkers[0], *walkers[1], *course, *common, *budget]
+        end_segment = self._skip_uneventful(state, steps, budget) if state["trio"] else _NO_END
+        arguments: list[Any] = [*walkers[0], *walkers[1], *course, end_segment, *common, *budget]
         _search(*arguments)
 
+    def _skip_uneventful(self, state: State, steps: int, budget: Budget) -> int:
+        """Pass over whole segments, three at a time. Returns the segment before which to walk singly."""
+        tally, course, hood = state["tally"], state["course"], state["hood"]
+        segment_probes = 2 + steps * (int(hood["size"]) - 1)
+        is_free = course[SEGMENT] > 0 and course[STEP] == NOT_BEGUN and tally[BEST_ENERGY] > budget.target
+        most = (budget.probes - int(tally[PROBES])) // segment_probes if is_free else 0
+        # Called even for none, so that it is compiled at once and not in the middle of the run.
+        orders = state["stream"], int(course[SEGMENT]), most, steps, int(tally[BEST_ENERGY])
+        skipped = skip_uneventful(*state["trio"], *orders)
+        course[SEGMENT] += skipped
+        tally[[PROBES, RESTARTS, WALK_LENGTH]] += skipped * segment_probes, skipped, skipped * (1 + steps)
+        return int(course[SEGMENT]) + (3 if is_free else 1)
+
     def save(self, state: State) -> State:
-        return {name: array for name, array in state.items() if name not in ("hood", "walkers")}
+        return {name: array for name, array in state.items() if name not in ("hood", "walkers", "trio")}
 
     def restore(self, saved: State) -> State:
         state = self._equip({name: array.copy() for name, array in saved.items()})
@@ -71,7 +88,12 @@ class SelfAvoidingWalk(Solver):
     def _equip(self, state: State) -> State:
         hoods = [new_neighbourhood(self.space, len(state["init"])) for _ in range(2)]
         walkers = [(hood, np.zeros(2, np.uint64), np.zeros(0, np.uint64)) for hood in hoods]
-        return state | {"hood": hoods[0], "walkers": walkers}
+        length, slots = len(state["init"]), self._final_slots(self._segment_steps(state))
+        has_trio = self.space == "skew" and length <= LONGEST_IN_TRIO and slots <= _FIRST_SLOTS
+        return state | {"hood": hoods[0], "walkers": walkers, "trio": has_trio and new_trio(length, slots)}
+
+    def _final_slots(self, steps: int) -> int:
+        return min(self._most_slots, 1 << (_SLOTS_PER_PIVOT * steps - 1).bit_length())
 
     def _segment_steps(self, state: State) -> int:
         most = self._most_slots * 3 // 4
@@ -83,8 +105,7 @@ class SelfAvoidingWalk(Solver):
 
     def _make_room(self, state: State, steps: int) -> int:
         """Grow the table of visited pivots if it is due. Returns the step at which it is next due."""
-        final = min(self._most_slots, 1 << (_SLOTS_PER_PIVOT * steps - 1).bit_length())
-        slots = final
+        slots = final = self._final_slots(steps)
         while slots > _FIRST_SLOTS and slots // _GROWTH > 4 * state["course"][STEP]:
             slots //= _GROWTH
         (hood, rng, visited), (second_hood, second_rng, _) = state["walkers"]
@@ -92,7 +113,7 @@ class SelfAvoidingWalk(Solver):
             grown = np.zeros(slots, np.uint64)
             copy_keys(visited, grown)
             # Only tables that stay in the processor's cache gain from a second walker.
-            second = np.zeros(slots if slots == final <= _FIRST_SLOTS else 0, np.uint64)
+            second = np.zeros(slots if final <= _FIRST_SLOTS and not state["trio"] else 0, np.uint64)
             state["walkers"], visited = [(hood, rng, grown), (second_hood, second_rng, second)], grown
         return steps if len(visited) == final else len(visited) // 4
 
@@ -109,6 +130,7 @@ def _search(
     course: Counts,
     steps: int,
     room: int,
+    end_segment: int,
     tally: Counts,
     init: Spins,
     best: Spins,
@@ -124,7 +146,7 @@ def _search(
         walk(walker, course[STEP], as_int(0))
         course[MUST_REPLAY] = False
 
-    while not must_stop(tally, probes, target) and course[STEP] < room:
+    while not must_stop(tally, probes, target) and course[STEP] < room and course[SEGMENT] < end_segment:
         if course[STEP] == NOT_BEGUN:
             segment = course[SEGMENT]
             may_pair = segment > 0 and len(second_visited) > 0 and pair_probes <= probes - tally[PROBES]

@@ -1,0 +1,96 @@
+"""Heads that keep adapting. Each round's head is a mutant of one that lately led to a new, low sequence.
+
+What counts as low tightens as the run goes on, and a sequence that is found again counts for nothing. So
+heads that are used up give way to others, or to shorter ones. Loads no numba.
+"""
+
+import hashlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsgrid.problem.sequence import Spins
+from labsgrid.solvers.best_first.heads import head_spins
+
+Heads = NDArray[np.uint8]
+"""A row for each head: how many elements it freezes, and then its runs, which may go further."""
+Finds = NDArray[np.int64]
+"""The lowest sequences of a run, rising, each as its energy and some bits of a hash."""
+
+SHORTEST_WITH_HEAD = 151
+PARENTS, FINDS = 32, 128
+
+# Good runs lie near those of a chirp, which grow with √L.
+_RUNS_PER_ROOT = (1.32, 0.6, 0.46, 0.33, 0.24, 0.2, 0.2)
+_FROZEN_PER_ROOT, _FROZEN_PER_ROOT_TO_FIT, _MOST_FROZEN_PER_ROOT = 2.35, 2.9, 3.3
+_FEWEST_FREE_WITH_LANES = 128
+_HASH_BITS = 24
+
+
+class FrozenRange(NamedTuple):
+    fewest: int
+    most: int
+
+
+def least_free(length: int) -> int:
+    """How many positions need a lane. More would slow each step, and fewer force a head that is too long."""
+    size = (length + 1) // 2
+    return min(size, max(_FEWEST_FREE_WITH_LANES, size - int(_FROZEN_PER_ROOT_TO_FIT * math.sqrt(length))))
+
+
+def frozen_range(length: int, lanes: int) -> FrozenRange:
+    if length < SHORTEST_WITH_HEAD:
+        return FrozenRange(0, 0)
+    return FrozenRange(max(0, (length + 1) // 2 - 2 * lanes), int(_MOST_FROZEN_PER_ROOT * math.sqrt(length)))
+
+
+def first_heads(length: int) -> Heads:
+    head = [round(factor * math.sqrt(length)) or 1 for factor in (_FROZEN_PER_ROOT, *_RUNS_PER_ROOT)]
+    return np.array([head] * PARENTS, np.uint8)
+
+
+def mutant(parents: Heads, frozen: FrozenRange, stream: NDArray[np.uint64], number: int) -> Heads:
+    """The head of the round with this number."""
+    seed = np.array([*stream, number], "<u8").tobytes() + b"head"
+    pick, leap, place, nudge, *changes = hashlib.shake_128(seed).digest(3 + parents.shape[1])
+    count, *runs = parents[pick % PARENTS].tolist()
+    if leap < 16:
+        count = frozen.fewest + place * (frozen.most - frozen.fewest + 1) // 256
+    count = min(frozen.most, max(frozen.fewest, count + nudge % 5 - 2))
+    runs = [min(255, max(1, run + _run_change(byte))) for run, byte in zip(runs, changes, strict=True)]
+    return np.array([count, *runs], np.uint8)
+
+
+def _run_change(byte: int) -> int:
+    size = 2 if byte < 20 else 1 if byte < 100 else 0
+    return size if byte % 2 else -size
+
+
+def frozen_spins(head: Heads) -> Spins:
+    return head_spins(tuple(head[1:].tolist()))[: head[0]]
+
+
+def with_parent(parents: Heads, head: Heads) -> Heads:
+    """The oldest parent makes way."""
+    return np.vstack([parents[1:], head])
+
+
+def no_finds() -> Finds:
+    return np.full(FINDS, np.iinfo(np.int64).max)
+
+
+def enter(finds: Finds, energy: int, spins: Spins) -> int | None:
+    """Enter a sequence, and return its rank from 0. None if it is there already, or too high."""
+    digest = hashlib.shake_128((spins * spins[0]).tobytes()).digest(_HASH_BITS // 8)
+    entry = energy << _HASH_BITS | int.from_bytes(digest, "little")
+    rank = int(finds.searchsorted(entry))
+    if rank == FINDS or finds[rank] == entry:
+        return None
+    finds[rank:] = [entry, *finds[rank:-1]]
+    return rank
+
+
+def lowest_found(finds: Finds) -> int:
+    return int(finds[0]) >> _HASH_BITS

@@ -1,0 +1,227 @@
+"""The course of a hunt: rounds of dives behind a head, and single dives from the best that they find.
+
+A leg, which is a round or a single dive, depends on its orders and its starts alone. So a checkpoint holds
+those and the steps made, and `restore` makes the steps again.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labsgrid.problem.sequence import Space, Spins, energy, expand_skew, to_bits, to_spins
+from labsgrid.solvers.best_first import dive as single
+from labsgrid.solvers.best_first.heads import Runs, head_spins
+from labsgrid.solvers.best_first.polish import end_edits
+from labsgrid.solvers.hunt import breeding, rounds
+from labsgrid.solvers.interface import PROBES, RESTARTS, WALK_LENGTH, Budget, Solver, State, common_state
+from labsgrid.solvers.neighbourhood import freeze, position_count
+from labsgrid.solvers.randomness import random_spins
+from labsgrid.solvers.walkers.layout import lane_count
+
+# The slots of state["leg"]. `_SHAPE` indexes the skew lengths, and is _FULL for a dive without the skew rule.
+_NUMBER, _ROUNDS, _SHAPE, _IS_ROUND, _FROZEN = range(5)
+_FULL = -1
+# A row of state["waiting"] is a single dive: its shape, its steps, the probes of its start, and its spins.
+_SPINS = 3
+
+_REVISITED = 8
+"""A sequence that ranks among this many of the run's lowest gets a dive of its own, with nothing frozen."""
+_STEPS_FOR_EACH_REVISITING = 400
+_SHORT_DEPTH = 8
+_SINGLE_QUEUE = 256
+_MOST_STEPS = 2**21  # bounds the time that `restore` takes
+_WORKING = ("teams", "singles")
+
+
+class Hunt(Solver):
+    """`head` None breeds heads. `stride` and `tenure` None grow with the length."""
+
+    def __init__(
+        self,
+        space: Space,
+        head: Runs | None,
+        depth: int,
+        stride: int | None,
+        tenure: int | None,
+        queue: int,
+        polish: int = _SHORT_DEPTH,
+    ) -> None:
+        self.space, self._head, self._depth, self._stride = space, head, depth, stride
+        self._tenure, self._queue, self._polish = tenure, queue, polish
+
+    def start(self, length: int, stream: NDArray[np.uint64], init: Spins | None = None) -> State:
+        lengths, size = _skew_lengths(length), position_count(self.space, length)
+        state = common_state(length) | {
+            "stream": stream.copy(),
+            "leg": np.array([-1, 0, 0, 0, 0]),
+            "parents": np.array([breeding.first_heads(skew_length) for skew_length in lengths]),
+            "head": breeding.first_heads(length)[0],
+            "finds": np.array([breeding.no_finds() for _ in lengths]),
+            "waiting": np.zeros((0, _SPINS + length + 1), np.int32),
+        }
+        first = random_spins(stream, size, 0) if init is None else init[:size]
+        state["init"][:] = first if size == length else _whole(first)
+        depth = self._polish if init is None else self._depth
+        _wait(state, _FULL if self.space == "full" else 0, first, depth * size)
+        self._equip(state)
+        self._take_next_leg(state)
+        return state
+
+    def advance(self, state: State, budget: Budget) -> None:
+        tally = state["tally"]
+        if tally[PROBES] == 0:
+            _compile_all(state)
+        while True:
+            step, leg = _step_counter(state), state["leg"]
+            restarts = leg[_NUMBER] > 0 and not leg[_IS_ROUND] and step[0] == single.NOT_BEGUN
+            is_over = _run(state, budget)
+            if restarts and step[0] != single.NOT_BEGUN:
+                tally[[RESTARTS, WALK_LENGTH]] += 1
+            if not is_over:
+                return
+            self._learn(state)
+            self._take_next_leg(state)
+
+    def save(self, state: State) -> State:
+        saved = {name: array for name, array in state.items() if name not in _WORKING}
+        return saved | {"step": _step_counter(state)[:1].copy()}
+
+    def restore(self, saved: State) -> State:
+        state = {name: array.copy() for name, array in saved.items() if name != "step"}
+        self._equip(state)
+        _compile_all(state)
+        _rewind(state)
+        kind: Any = rounds.Orders if state["leg"][_IS_ROUND] else single.Orders
+        so_far = kind(*state["orders"])._replace(steps=saved["step"][0], is_candidate=0)
+        _run(state | common_state(len(state["init"])) | {"orders": np.array(so_far)}, Budget(2**62))
+        return state
+
+    def _lanes(self, length: int) -> int:
+        if self._head is None:
+            return lane_count(breeding.least_free(length))
+        return lane_count((length + 1) // 2 - sum(self._head))
+
+    def _equip(self, state: State) -> None:
+        length = len(state["init"])
+        lengths = _skew_lengths(length)
+        state["teams"] = [rounds.new_team(each, self._lanes(each), self._queue) for each in lengths]
+        state["singles"] = [single.new_dive("skew", each, _SINGLE_QUEUE) for each in lengths]
+        if self.space == "full":
+            state["singles"].append(single.new_dive("full", length, _SINGLE_QUEUE))
+
+    def _learn(self, state: State) -> None:
+        """Reward the head of the leg that has ended, and line up the dives that its results have earned."""
+        shape, is_round = int(state["leg"][_SHAPE]), state["leg"][_IS_ROUND]
+        if shape == _FULL:
+            return
+        if is_round:
+            notes = state["teams"][shape].notes
+            results = list(zip(notes.energies.tolist(), notes.lowest, strict=True))
+        else:
+            dive = state["singles"][shape]
+            results = [(int(dive.counts[single.LOWEST_ENERGY]), dive.lowest[: dive.hood["size"]])]
+        for lowest, half in results:
+            if (rank := breeding.enter(state["finds"][shape], lowest, half)) is None:
+                continue
+            if is_round:
+                state["parents"][shape] = breeding.with_parent(state["parents"][shape], state["head"])
+            if self.space == "full":
+                edits = end_edits(_whole(half), len(state["init"]))
+                best_edit = min(edits, key=lambda spins: energy(to_bits(spins)))
+                _wait(state, _FULL, best_edit, self._polish * len(best_edit), len(edits))
+            if rank < _REVISITED and state["leg"][_ROUNDS]:
+                _wait(state, shape, half, int(state["tally"][WALK_LENGTH]) // _STEPS_FOR_EACH_REVISITING)
+
+    def _take_next_leg(self, state: State) -> None:
+        leg = state["leg"]
+        leg[_NUMBER] += 1
+        if len(state["waiting"]):
+            self._take_single(state)
+        else:
+            self._take_round(state)
+            leg[_ROUNDS] += 1
+            # An unrestricted dive now and then keeps every sequence within reach.
+            if self.space == "full" and leg[_ROUNDS] % _SHORT_DEPTH == 0:
+                start = random_spins(state["stream"], len(state["init"]), leg[_NUMBER], rounds.DIVES)
+                _wait(state, _FULL, start, self._polish * len(start))
+        _rewind(state)
+
+    def _take_single(self, state: State) -> None:
+        row, state["waiting"] = state["waiting"][0], state["waiting"][1:]
+        shape, steps, start_probes = row[:_SPINS].tolist()
+        size, leg = int(state["singles"][shape].hood["size"]), state["leg"]
+        leg[_SHAPE:] = shape, False, 0
+        is_candidate = shape == _FULL or self.space == "skew"
+        stride = 4 if shape == _FULL else size
+        state["orders"] = np.array(single.Orders(leg[_NUMBER], steps, stride, start_probes, is_candidate))
+        state["starts"] = row[None, _SPINS : _SPINS + size].astype(np.int8)
+
+    def _take_round(self, state: State) -> None:
+        leg, stream = state["leg"], state["stream"]
+        shape = leg[_ROUNDS] % len(state["teams"])
+        length = _skew_lengths(len(state["init"]))[shape]
+        if self._head is None:
+            frozen_range = breeding.frozen_range(length, self._lanes(length))
+            state["head"] = breeding.mutant(state["parents"][shape], frozen_range, stream, leg[_NUMBER])
+            head, frozen = breeding.frozen_spins(state["head"]), int(state["head"][0])
+        else:
+            head, frozen = head_spins(self._head), sum(self._head)
+        size = (length + 1) // 2
+        starts = np.array([random_spins(stream, size, leg[_NUMBER], dive) for dive in range(rounds.DIVES)])
+        starts[:, : len(head)] = head
+        free = size - frozen
+        orders = rounds.Orders(
+            steps=rounds.DIVES * min(self._depth * free, _MOST_STEPS),
+            stride=self._stride or free**2 // 80 + 1,
+            tenure=min(free - 2, min(3, 1 + free // 80) if self._tenure is None else self._tenure),
+            checked_below=breeding.lowest_found(state["finds"][shape]),
+            is_candidate=self.space == "skew",
+        )
+        leg[_SHAPE:] = shape, True, frozen
+        state["orders"], state["starts"] = np.array(orders), starts
+
+
+def _skew_lengths(length: int) -> list[int]:
+    return [length] if length % 2 else [length - 1, length + 1]
+
+
+def _whole(half: Spins) -> Spins:
+    return to_spins(expand_skew(to_bits(half)))
+
+
+def _wait(state: State, shape: int, start: Spins, steps: int, start_probes: int = 1) -> None:
+    row = np.zeros(state["waiting"].shape[1], np.int32)
+    row[: _SPINS + len(start)] = shape, min(max(steps, len(start)), _MOST_STEPS), start_probes, *start
+    state["waiting"] = np.vstack([state["waiting"], row])
+
+
+def _step_counter(state: State) -> NDArray[np.int64]:
+    """An array that begins with the steps that the present leg has made."""
+    shape = state["leg"][_SHAPE]
+    return state["teams"][shape].notes.step if state["leg"][_IS_ROUND] else state["singles"][shape].counts
+
+
+def _rewind(state: State) -> None:
+    leg = state["leg"]
+    _step_counter(state)[0] = rounds.NOT_BEGUN if leg[_IS_ROUND] else single.NOT_BEGUN
+    if leg[_IS_ROUND]:
+        freeze(state["teams"][leg[_SHAPE]].hood, leg[_FROZEN])
+
+
+def _run(state: State, budget: Budget) -> bool:
+    shape, orders, starts = state["leg"][_SHAPE], state["orders"].tolist(), state["starts"]
+    common: list[Any] = [state["tally"], state["best"], state["log"], *budget]
+    if state["leg"][_IS_ROUND]:
+        return rounds.advance_round(*state["teams"][shape], rounds.Orders(*orders), starts, *common)
+    return single.advance_dive(
+        state["singles"][shape], single.Orders(*orders), starts[0], state["stream"], *common
+    )
+
+
+def _compile_all(state: State) -> None:
+    """Now, and not in the middle of the run."""
+    for is_round, parts in enumerate((state["singles"], state["teams"])):
+        for shape in range(len(parts)):
+            idle = {"leg": np.array([0, 0, shape, is_round, 0]), "orders": np.zeros(5, np.int64)}
+            _run(state | idle, Budget(0))
