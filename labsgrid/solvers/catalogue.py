@@ -204,8 +204,8 @@ _HUNT = (
     replace(
         _HEAD, meaning="frozen opening runs, like 27-13-9, or none; auto breeds heads as the run goes on"
     ),
-    replace(_DIVE[0], default="1000"),
-    replace(_DIVE[1], meaning="steps between returns to the queue; auto is (free bits)² / 80"),
+    replace(_DIVE[0], default="500"),
+    replace(_DIVE[1], meaning="steps between returns to the queue; auto is (free bits)³ / 5500"),
     Parameter(
         "tenure",
         "auto",

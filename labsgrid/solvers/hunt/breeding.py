@@ -6,7 +6,6 @@ heads that are used up give way to others, or to shorter ones. Loads no numba.
 
 import hashlib
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,42 +28,36 @@ _FEWEST_FREE_WITH_LANES = 128
 _HASH_BITS = 24
 
 
-class FrozenRange(NamedTuple):
-    fewest: int
-    most: int
-
-
 def least_free(length: int) -> int:
     """How many positions need a lane. More would slow each step, and fewer force a head that is too long."""
     size = (length + 1) // 2
     return min(size, max(_FEWEST_FREE_WITH_LANES, size - int(_FROZEN_PER_ROOT_TO_FIT * math.sqrt(length))))
 
 
-def frozen_range(length: int, lanes: int) -> FrozenRange:
-    if length < SHORTEST_WITH_HEAD:
-        return FrozenRange(0, 0)
-    return FrozenRange(max(0, (length + 1) // 2 - 2 * lanes), int(_MOST_FROZEN_PER_ROOT * math.sqrt(length)))
+def first_head(length: int) -> Heads:
+    factors = _FROZEN_PER_ROOT, *_RUNS_PER_ROOT
+    return np.array([round(factor * math.sqrt(length)) for factor in factors], np.uint8)
 
 
-def first_heads(length: int) -> Heads:
-    head = [round(factor * math.sqrt(length)) or 1 for factor in (_FROZEN_PER_ROOT, *_RUNS_PER_ROOT)]
-    return np.array([head] * PARENTS, np.uint8)
-
-
-def mutant(parents: Heads, frozen: FrozenRange, stream: NDArray[np.uint64], number: int) -> Heads:
-    """The head of the round with this number."""
+def mutant(parents: Heads, length: int, lanes: int, stream: NDArray[np.uint64], number: int) -> Heads:
+    """The head of the leg with this number."""
     seed = np.array([*stream, number], "<u8").tobytes() + b"head"
-    pick, leap, place, nudge, *changes = hashlib.shake_128(seed).digest(3 + parents.shape[1])
-    count, *runs = parents[pick % PARENTS].tolist()
+    source, pick, leap, place, nudge, *changes = hashlib.shake_128(seed).digest(4 + parents.shape[1])
+    # Luck makes more parents than merit does, so at first most heads stay near the chirp.
+    is_fresh = source < min(192, max(32, 7500 // math.isqrt(number)))
+    count, *runs = first_head(length).tolist() if is_fresh else parents[pick % PARENTS].tolist()
+    fewest = max(0, (length + 1) // 2 - 2 * lanes)
+    most = int(_MOST_FROZEN_PER_ROOT * math.sqrt(length)) if length >= SHORTEST_WITH_HEAD else 0
     if leap < 16:
-        count = frozen.fewest + place * (frozen.most - frozen.fewest + 1) // 256
-    count = min(frozen.most, max(frozen.fewest, count + nudge % 5 - 2))
-    runs = [min(255, max(1, run + _run_change(byte))) for run, byte in zip(runs, changes, strict=True)]
-    return np.array([count, *runs], np.uint8)
+        count = fewest + place * (most - fewest + 1) // 256
+    # A short sequence soon uses up a head, and needs many.
+    chance = min(200, max(48, 7_500_000 // length**2))
+    runs = [min(255, max(1, run + _change(byte, chance))) for run, byte in zip(runs, changes, strict=True)]
+    return np.array([min(most, max(fewest, count + nudge % 5 - 2)), *runs], np.uint8)
 
 
-def _run_change(byte: int) -> int:
-    size = 2 if byte < 20 else 1 if byte < 100 else 0
+def _change(byte: int, chance_in_256: int) -> int:
+    size = 2 if byte < chance_in_256 // 4 else 1 if byte < chance_in_256 else 0
     return size if byte % 2 else -size
 
 

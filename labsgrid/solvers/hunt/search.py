@@ -55,8 +55,8 @@ class Hunt(Solver):
         state = common_state(length) | {
             "stream": stream.copy(),
             "leg": np.array([-1, 0, 0, 0, 0]),
-            "parents": np.array([breeding.first_heads(skew_length) for skew_length in lengths]),
-            "head": breeding.first_heads(length)[0],
+            "parents": np.array([[breeding.first_head(each)] * breeding.PARENTS for each in lengths]),
+            "head": breeding.first_head(length),
             "finds": np.array([breeding.no_finds() for _ in lengths]),
             "waiting": np.zeros((0, _SPINS + length + 1), np.int32),
         }
@@ -162,8 +162,8 @@ class Hunt(Solver):
         shape = leg[_ROUNDS] % len(state["teams"])
         length = _skew_lengths(len(state["init"]))[shape]
         if self._head is None:
-            frozen_range = breeding.frozen_range(length, self._lanes(length))
-            state["head"] = breeding.mutant(state["parents"][shape], frozen_range, stream, leg[_NUMBER])
+            parents, lanes = state["parents"][shape], self._lanes(length)
+            state["head"] = breeding.mutant(parents, length, lanes, stream, leg[_NUMBER])
             head, frozen = breeding.frozen_spins(state["head"]), int(state["head"][0])
         else:
             head, frozen = head_spins(self._head), sum(self._head)
@@ -173,8 +173,8 @@ class Hunt(Solver):
         free = size - frozen
         orders = rounds.Orders(
             steps=rounds.DIVES * min(self._depth * free, _MOST_STEPS),
-            stride=self._stride or free**2 // 80 + 1,
-            tenure=min(free - 2, min(3, 1 + free // 80) if self._tenure is None else self._tenure),
+            stride=self._stride or free**3 // 5500 + 8,
+            tenure=min(free - 2, min(3, 1 + free // 72) if self._tenure is None else self._tenure),
             checked_below=breeding.lowest_found(state["finds"][shape]),
             is_candidate=self.space == "skew",
         )
