@@ -17,11 +17,12 @@ from labsgrid.solvers.neighbourhood import load, new_neighbourhood
 from labsgrid.solvers.neighbourhood.lanes import lowest_bit, out_of_line, rarely, seldom_called
 from labsgrid.solvers.neighbourhood.layout import Hood, Neighbourhood
 from labsgrid.solvers.progress import Counts, must_stop, note_best
-from labsgrid.solvers.walkers import flip, lowest_changes, open_changes, prolong_bar, unbar, without_slot
+from labsgrid.solvers.walkers import best_slots, flip, open_changes, prolong_bar, unbar, without_slot
 from labsgrid.solvers.walkers.layout import Walker, new_walker
 from labsgrid.solvers.walkers.moving import copy_from, flip_slot, read_spins, sign_word, word_count, word_slot
 from labsgrid.solvers.walkers.plans import Plans, flip_plans, plan_of
-from labsgrid.solvers.walkers.vectors import BLOCK, first_lane, prefetch
+from labsgrid.solvers.walkers.scan import first_slot
+from labsgrid.solvers.walkers.vectors import BLOCK, prefetch
 
 DIVES = 3
 NOT_BEGUN = -DIVES
@@ -151,12 +152,12 @@ def _walk(
             changes = open_changes(first)
             for _ in range(min(_MOST_TRIES, free - tenure - 2)):
                 changes = without_slot(first, changes, first.move)
-                first.move = first_lane(lowest_changes(changes)[1])
+                first.move = first_slot(best_slots(changes))
                 if not rarely(not _mark(first, plans, marks)):
                     break
         flip(first, plans, first.move)
         prolong_bar(first, tenure)
-        third.move = first_lane(lowest_changes(open_changes(third))[1])
+        third.move = first_slot(best_slots(open_changes(third)))
         prefetch(marks, _mark_place(third, _scrambled(third, plans)))
         if rarely(first.energy < first.alarm):
             return made
@@ -243,4 +244,4 @@ def _go_back(walker: Walker, plans: Plans, notes: Notes) -> None:
                 differing &= differing - 1
         walker.alarm = cutoff(frontier)
     unbar(walker)
-    walker.move = first_lane(lowest_changes(open_changes(walker))[1])
+    walker.move = first_slot(best_slots(open_changes(walker)))

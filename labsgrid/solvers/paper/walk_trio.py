@@ -17,9 +17,9 @@ from labsgrid.solvers.paper.visited import forget_all, visit
 from labsgrid.solvers.randomness import below, branch, draw
 from labsgrid.solvers.walkers import (
     LONGEST_UNWATCHED,
+    best_slots,
     fits,
     flip,
-    lowest_changes,
     open_changes,
     unbar,
     without_slot,
@@ -27,7 +27,8 @@ from labsgrid.solvers.walkers import (
 from labsgrid.solvers.walkers.layout import Walker, lane_count, new_walker
 from labsgrid.solvers.walkers.moving import copy_from, differing, flip_slot, slot_of
 from labsgrid.solvers.walkers.plans import Plans, flip_plans, plan_of
-from labsgrid.solvers.walkers.vectors import count_lanes, first_lane, prefetch, without_first
+from labsgrid.solvers.walkers.scan import count_slots, first_slot, without_first
+from labsgrid.solvers.walkers.vectors import prefetch
 
 LONGEST_IN_TRIO = 447
 """Up to this L, `fits` watches every lag that could overflow."""
@@ -133,12 +134,12 @@ def _randomise(first: Walker, second: Walker, third: Walker, plans: Plans) -> bo
 
 
 @inlined
-def _choose(walker: Walker, changes: tuple[Any, Any]) -> int:
-    _, tied = lowest_changes(changes)
-    if rarely(count_lanes(tied) > 1):
-        for _ in range(below(walker.rng, count_lanes(tied))):
+def _choose(walker: Walker, changes: Any) -> int:
+    tied = best_slots(changes)
+    if rarely(count_slots(tied) > 1):
+        for _ in range(below(walker.rng, count_slots(tied))):
             tied = without_first(tied)
-    return first_lane(tied)
+    return first_slot(tied)
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from labsgrid.solvers.compiling import inlined
-from labsgrid.solvers.neighbourhood.lanes import add_to, lanes_at, row, shifted, store, where
+from labsgrid.solvers.neighbourhood.lanes import add_to, lanes_at, row, shifted, store
 from labsgrid.solvers.walkers.layout import (
     BARS,
     CHANGES,
@@ -28,11 +28,10 @@ from labsgrid.solvers.walkers.layout import (
     Walker,
 )
 from labsgrid.solvers.walkers.plans import Plan, Plans, plan_of
+from labsgrid.solvers.walkers.scan import lowest_lane, mask_of, masked, sides_at, slots_with
 from labsgrid.solvers.walkers.vectors import (
     BLOCK,
-    lanes_equal,
     larger_size,
-    lowest_unsigned,
     signed_like,
     weighted_sum,
     words_at,
@@ -45,26 +44,27 @@ _LARGEST_SQUARE, _LARGEST_CROSS = 58, 120  # with the terms that are added to th
 
 
 @inlined
-def open_changes(walker: Walker) -> tuple[Any, Any]:
-    """The changes of the even and the odd side, with all ones in the lanes that are barred."""
-    tables, lanes = row(walker.tables, 0), walker.lane_numbers
-    even = lanes_at(words_at(tables, CHANGES), 0, lanes) | lanes_at(words_at(tables, BARS), 0, lanes)
-    odd = shifted(tables, SIDE)
-    return even, lanes_at(words_at(odd, CHANGES), 0, lanes) | lanes_at(words_at(odd, BARS), 0, lanes)
+def open_changes(walker: Walker) -> Any:
+    """The changes of all slots, with all ones in those that are barred."""
+    even, odd = row(walker.tables, 0), shifted(row(walker.tables, 0), SIDE)
+    changes = sides_at(words_at(even, CHANGES), words_at(odd, CHANGES), walker.slots)
+    return masked(changes, sides_at(words_at(even, BARS), words_at(odd, BARS), walker.slots))
 
 
 @inlined
-def lowest_changes(changes: tuple[Any, Any]) -> tuple[int, Any]:
-    """The lowest of the changes, and the set of the slots that have it."""
-    lowest = lowest_unsigned(changes[0], changes[1])
-    return lowest, lanes_equal(changes[0], changes[1], lowest)
+def best_slots(changes: Any) -> Any:
+    """The set of the slots with the lowest change."""
+    return slots_with(changes, lowest_lane(changes))
 
 
 @inlined
-def without_slot(walker: Walker, changes: tuple[Any, Any], slot: int) -> tuple[Any, Any]:
-    numbers = lanes_at(row(walker.lane_numbers, 0), 0, walker.lane_numbers)
-    odd_lane = slot - len(walker.lane_numbers)
-    return where(numbers != slot, changes[0], -1), where(numbers != odd_lane, changes[1], -1)
+def without_slot(walker: Walker, changes: Any, slot: int) -> Any:
+    return masked(changes, mask_of(sides_at(row(walker.slots, 0), row(walker.slots, 1), walker.slots), slot))
+
+
+@inlined
+def lanes_of(walker: Walker) -> int:
+    return walker.slots.shape[1]
 
 
 @inlined
@@ -78,7 +78,7 @@ def flip(walker: Walker, plans: Plans, slot: int) -> None:
     walker.energy += 8 * (np.uint16(change) - 2**15)
     walker.key ^= plan.key
 
-    lanes = len(walker.lane_numbers)
+    lanes = lanes_of(walker)
     for lane in range(0, lanes - BLOCK + 1, BLOCK):
         _update_own(walker, plan, signed, opposite, lane, walker.block)
     if lanes % BLOCK:
@@ -154,24 +154,33 @@ def _update_other(walker: Walker, plan: Plan, signed: Any, opposite: Any, lane: 
 @inlined
 def _update_products(walker: Walker, plan: Plan, signed: Any) -> None:
     """Add 2n(k±r) to X²/2 and AB, at the lags that two lanes can differ by or add up to."""
-    tables, lanes, block = row(walker.tables, 0), len(walker.lane_numbers), walker.block
-    square, cross = shifted(tables, plan.own + PRODUCT), shifted(tables, CROSS)
-    own, other = shifted(signed, plan.own_source), shifted(signed, plan.other_source)
+    lanes, block = lanes_of(walker), walker.block
     square_peaks, cross_peaks = (
         lanes_at(row(walker.peaks, 0), 0, block),
         lanes_at(row(walker.peaks, 1), 0, block),
     )
-    for lag in range(-lanes, 2 * lanes, BLOCK):
-        squares = add_to(square, lag, _pair(shifted(own, lag), plan.minus_above, plan.minus_below, block))
-        crosses = add_to(cross, lag, _pair(shifted(other, lag), plan.below, plan.above, block))
-        if -BLOCK < lag < lanes:
+    if lanes % BLOCK:
+        _add_products(walker, plan, signed, -lanes, walker.half_block)
+    for lag in range(lanes % BLOCK - lanes, 2 * lanes, BLOCK):
+        squares, crosses = _add_products(walker, plan, signed, lag, block)
+        if 0 <= lag < lanes:
             square_peaks, cross_peaks = larger_size(square_peaks, squares), larger_size(cross_peaks, crosses)
     if len(walker.watched):
         store(row(walker.peaks, 0), 0, square_peaks)
         store(row(walker.peaks, 1), 0, cross_peaks)
+    square = shifted(row(walker.tables, 0), plan.own + PRODUCT)
     square[plan.index] += 2
     square[-plan.index] += 2
     square[0] = 0  # no lane reads it, and it would outgrow the others
+
+
+@inlined
+def _add_products(walker: Walker, plan: Plan, signed: Any, lag: int, like: Any) -> tuple[Any, Any]:
+    tables = shifted(row(walker.tables, 0), lag)
+    own = _pair(shifted(signed, plan.own_source + lag), plan.minus_above, plan.minus_below, like)
+    squares = add_to(tables, plan.own + PRODUCT, own)
+    other = _pair(shifted(signed, plan.other_source + lag), plan.below, plan.above, like)
+    return squares, add_to(tables, CROSS, other)
 
 
 @inlined

@@ -61,7 +61,7 @@ def lane_count(free: int) -> int:
 def new_walker(lanes: int, is_watched: bool = False) -> Neighbourhood:
     """A walker with no sequence yet: `copy_from` comes next."""
     walker = Neighbourhood("skew", _walker_dtype(lanes, is_watched))
-    walker["factors"], walker["lane_numbers"] = FACTORS, woven_order(lanes)
+    walker["factors"], walker["slots"] = FACTORS, np.add.outer([0, lanes], woven_order(lanes))
     return walker
 
 
@@ -79,7 +79,7 @@ def _walker_dtype(lanes: int, is_watched: bool) -> np.dtype[Any]:
             ("alarm", np.int64, ()),  # a search looks at the walker when its energy is below this
             ("rng", np.uint64, (2,)),
             ("peaks", np.int8, (2, BLOCK)),  # the largest sizes in the squares and in AB, where watched
-            ("lane_numbers", np.int16, (lanes,)),
+            ("slots", np.int16, (2, lanes)),  # the slot of each woven lane
             ("factors", np.int8, FACTORS.shape),
             ("tables", np.int8, (_BYTES,)),
             # Only their lengths matter.

@@ -14,7 +14,7 @@ from labsgrid.solvers.neighbourhood.lanes import (
     shifted,
 )
 from labsgrid.solvers.neighbourhood.layout import Hood
-from labsgrid.solvers.walkers import NOTHING_TABU, flip
+from labsgrid.solvers.walkers import NOTHING_TABU, flip, lanes_of
 from labsgrid.solvers.walkers.layout import (
     BARS,
     CROSS,
@@ -37,7 +37,7 @@ _spread_offset = inlined(spread_offset)
 @inlined
 def slot_of(walker: Walker, position: int) -> int:
     r = walker.size - 1 - position
-    return (r & 1) * len(walker.lane_numbers) + (r >> 1)
+    return (r & 1) * lanes_of(walker) + (r >> 1)
 
 
 @inlined
@@ -58,7 +58,7 @@ def read_spins(walker: Walker, spins: Spins) -> None:
 def copy_from(walker: Walker, plans: Plans, hood: Hood) -> None:
     """Take on the sequence of a skew neighbourhood, and its frozen positions. All others must have a lane."""
     seldom_called()
-    tables, lanes, n = row(walker.tables, 0), len(walker.lane_numbers), hood.size - 1
+    tables, lanes, n = row(walker.tables, 0), lanes_of(walker), hood.size - 1
     if walker.size != hood.size:
         for byte in range(len(walker.tables)):
             tables[byte] = -(byte >= SPREAD)
@@ -88,7 +88,7 @@ def copy_from(walker: Walker, plans: Plans, hood: Hood) -> None:
 
 @inlined
 def word_count(walker: Walker) -> int:
-    return 2 * -(-len(walker.lane_numbers) // BLOCK)
+    return 2 * -(-lanes_of(walker) // BLOCK)
 
 
 @inlined
@@ -101,7 +101,7 @@ def sign_word(walker: Walker, word: int) -> int:
 
 @inlined
 def word_slot(walker: Walker, word: int) -> int:
-    return (word & 1) * len(walker.lane_numbers) + (word >> 1) * BLOCK
+    return (word & 1) * lanes_of(walker) + (word >> 1) * BLOCK
 
 
 @outlined

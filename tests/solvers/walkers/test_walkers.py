@@ -6,11 +6,11 @@ import pytest
 from labsgrid.problem.sequence import expand_skew, to_bits
 from labsgrid.solvers.compiling import compiled
 from labsgrid.solvers.neighbourhood import freeze, load, new_neighbourhood
-from labsgrid.solvers.walkers import fits, lowest_changes, open_changes
+from labsgrid.solvers.walkers import best_slots, fits, open_changes
 from labsgrid.solvers.walkers.layout import lane_count, new_walker
 from labsgrid.solvers.walkers.moving import copy_from, flip_slot, read_spins, slot_of
 from labsgrid.solvers.walkers.plans import flip_plans
-from labsgrid.solvers.walkers.vectors import count_lanes, first_lane
+from labsgrid.solvers.walkers.scan import count_slots, first_slot, lowest_lane
 
 
 @compiled
@@ -21,8 +21,8 @@ def flip_all(walker, plans, hood, spins, positions):
     for position in positions:
         flip_slot(walker, plans, slot_of(walker, position))
     read_spins(walker, spins)
-    lowest, tied = lowest_changes(open_changes(walker))
-    return 8 * (lowest - 2**15), first_lane(tied), count_lanes(tied), fits(walker)
+    lowest, tied = lowest_lane(open_changes(walker)), best_slots(open_changes(walker))
+    return 8 * (lowest - 2**15), first_slot(tied), count_slots(tied), fits(walker)
 
 
 def energy_of(half):
