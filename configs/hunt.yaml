@@ -3,7 +3,7 @@
 #   labsgrid plan configs/hunt.yaml
 #   labsgrid run configs/hunt.yaml
 #   labsgrid best results/hunt --neighbours 4 --out best.csv
-solvers: [lssBestFirst]
+solvers: [lssHunt]
 L: {from: 531, to: 619, step: 8}
 seeds: 4
 t_lmt: 5m       # raise it and run again: each run goes on from where it stopped

@@ -27,7 +27,7 @@ from labsgrid.solvers.neighbourhood import load, new_neighbourhood, position_cou
 from labsgrid.solvers.neighbourhood.layout import Hood
 from labsgrid.solvers.paper.visited import Visited, copy_keys
 from labsgrid.solvers.paper.walk_steps import Walker, set_out, walk, walk_pair
-from labsgrid.solvers.paper.walk_trio import LONGEST_IN_TRIO, new_trio, skip_uneventful
+from labsgrid.solvers.paper.walk_trio import TRIO_LENGTHS, new_trio, skip_uneventful
 from labsgrid.solvers.progress import Counts, must_stop, note_best
 from labsgrid.solvers.randomness import Rng, branch, random_spins
 
@@ -89,7 +89,7 @@ class SelfAvoidingWalk(Solver):
         hoods = [new_neighbourhood(self.space, len(state["init"])) for _ in range(2)]
         walkers = [(hood, np.zeros(2, np.uint64), np.zeros(0, np.uint64)) for hood in hoods]
         length, slots = len(state["init"]), self._final_slots(self._segment_steps(state))
-        has_trio = self.space == "skew" and length <= LONGEST_IN_TRIO and slots <= _FIRST_SLOTS
+        has_trio = self.space == "skew" and length in TRIO_LENGTHS and slots <= _FIRST_SLOTS
         return state | {"hood": hoods[0], "walkers": walkers, "trio": has_trio and new_trio(length, slots)}
 
     def _final_slots(self, steps: int) -> int:

@@ -30,8 +30,8 @@ from labsgrid.solvers.walkers.plans import Plans, flip_plans, plan_of
 from labsgrid.solvers.walkers.scan import count_slots, first_slot, without_first
 from labsgrid.solvers.walkers.vectors import prefetch
 
-LONGEST_IN_TRIO = 447
-"""Up to this L, `fits` watches every lag that could overflow."""
+TRIO_LENGTHS = range(129, 448)
+"""Below, the gain is not worth the compiling. Above, `fits` does not watch every lag that could overflow."""
 _SAFE_ENERGY = 2_000_000  # below it, every change fits 16 bits at such an L
 
 

@@ -1,7 +1,7 @@
 """Walkers: skew-symmetric neighbourhoods cut down to what a walk needs, for speed. See docs/kernel.md.
 
 Their products are bytes, and frozen elements have no lanes. A byte can overflow, so a search must either
-watch the tables (`fits`) or check what a walker claims (`exact_energy`).
+watch the tables (`fits`) or check what a walker claims against a neighbourhood.
 """
 
 from typing import Any

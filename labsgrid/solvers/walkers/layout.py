@@ -11,14 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labsgrid.solvers.neighbourhood.layout import CACHE_LINE_BYTES, Neighbourhood, aligned_dtype, round_up
+from labsgrid.solvers.neighbourhood.layout import (
+    CACHE_LINE_BYTES,
+    LONGEST_NARROW,
+    Neighbourhood,
+    aligned_dtype,
+    round_up,
+)
 from labsgrid.solvers.walkers.vectors import BLOCK, woven_order
 
 Walker = Any
 """A record of the fields in `new_walker`, as compiled code sees it."""
 
-LONGEST = 767
-MOST_LANES = (LONGEST + 1) // 4
+MOST_LANES = (LONGEST_NARROW + 1) // 4
 _ROW = 8 * MOST_LANES  # zeros pad the rows, so that a shifted load needs no bounds
 
 # Offsets within a side. Those of signed rows point at index 0.

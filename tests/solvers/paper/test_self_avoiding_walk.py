@@ -71,6 +71,16 @@ def test_paired_segments_give_the_run_of_single_ones(name, length):
     assert Driven(name, length).until(single.probes).outcome() == single.outcome()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "length"), [("lssOrel_8", 141), ("lssOrel_0.1", 129), ("lssOrel_2", 301)])
+def test_segments_in_threes_give_the_run_of_single_ones(name, length):
+    single, in_threes = Driven(name, length), Driven(name, length)
+    single.state["trio"] = False
+    for probes in (10**6, 10**6 + 1, 3 * 10**7):
+        assert in_threes.until(probes).outcome() == single.until(probes).outcome()
+    assert len(single.log) > 20 and in_threes.state["trio"][0]["key"]
+
+
 def reference_samples():
     samples = {}
     with (Path(__file__).parents[2] / "data" / "reference_probes.csv").open() as stream:

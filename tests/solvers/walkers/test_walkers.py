@@ -48,7 +48,7 @@ slow = pytest.mark.slow
     ("lengths", "frozen"),
     [
         ((5, 7, 45, 125, 127), 0),
-        ((129, 141, 191), 0),
+        pytest.param((129, 141, 191), 0, marks=slow),
         pytest.param((385, 401, 447), 0, marks=slow),
         pytest.param((747, 767), 128, marks=slow),
     ],
