@@ -70,6 +70,12 @@ def _or_word(word: str, read: Callable[[str], Any]) -> Callable[[str], Any]:
     return read_either
 
 
+def _or_auto(name: str, meaning: str, least: int, most: int) -> Parameter:
+    """A count that the solver chooses, unless it is given."""
+    read = _or_word("auto", _count(least, most))
+    return Parameter(name, "auto", meaning, read, lambda value: "auto" if value is None else str(value))
+
+
 def _write_coefficient(value: float | None) -> str:
     return "U" if value is None else repr(value).removesuffix(".0")
 
@@ -183,13 +189,7 @@ _TABU = (
 )
 _DIVE = (
     Parameter("depth", "4000", "steps from one start, per free bit", _count(1, 10_000)),
-    Parameter(
-        "stride",
-        "auto",
-        "steps between looks at the queue; auto is (free bits)² / 100",
-        _or_word("auto", _count(1, 10**9)),
-        lambda value: str(value or "auto"),
-    ),
+    _or_auto("stride", "steps between looks at the queue; auto is (free bits)² / 100", 1, 10**9),
     Parameter("queue", "1024", "most sequences kept to go back to", _count(4, 2**20)),
 )
 _HEAD = Parameter(
@@ -204,16 +204,10 @@ _HUNT = (
     replace(
         _HEAD, meaning="frozen opening runs, like 27-13-9, or none; auto breeds heads as the run goes on"
     ),
-    replace(_DIVE[0], default="500"),
-    replace(_DIVE[1], meaning="steps between returns to the queue; auto is (free bits)³ / 5500"),
-    Parameter(
-        "tenure",
-        "auto",
-        "steps for which a flip is tabu beyond the next, 0 to 3; auto grows with L",
-        _or_word("auto", _count(0, 3)),
-        lambda value: "auto" if value is None else str(value),
-    ),
-    replace(_DIVE[2], default="16"),
+    _or_auto("depth", "steps from one start, per free bit; auto is L³ / 36000, from 250 to 2000", 1, 10_000),
+    _or_auto("stride", "steps between returns to the queue; auto is (free bits)³ / 4000", 1, 10**9),
+    _or_auto("tenure", "steps for which a flip is tabu beyond the next; auto is 2, or 1 for short L", 0, 3),
+    _or_auto("queue", "most sequences kept to go back to; auto is depth / 16", 4, 2**20),
 )
 _POLISH = Parameter("polish", "8", "steps without the skew rule, per bit", _count(1, 10_000))
 

@@ -51,7 +51,7 @@ def mutant(parents: Heads, length: int, lanes: int, stream: NDArray[np.uint64], 
     if leap < 16:
         count = fewest + place * (most - fewest + 1) // 256
     # A short sequence soon uses up a head, and needs many.
-    chance = min(200, max(48, 7_500_000 // length**2))
+    chance = min(200, max(16, 1_400_000_000 // length**3))
     runs = [min(255, max(1, run + _change(byte, chance))) for run, byte in zip(runs, changes, strict=True)]
     return np.array([min(most, max(fewest, count + nudge % 5 - 2)), *runs], np.uint8)
 

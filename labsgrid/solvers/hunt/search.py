@@ -35,16 +35,16 @@ _WORKING = ("teams", "singles")
 
 
 class Hunt(Solver):
-    """`head` None breeds heads. `stride` and `tenure` None grow with the length."""
+    """`head` None breeds heads. Other parameters that are None grow with the length."""
 
     def __init__(
         self,
         space: Space,
         head: Runs | None,
-        depth: int,
+        depth: int | None,
         stride: int | None,
         tenure: int | None,
-        queue: int,
+        queue: int | None,
         polish: int = _SHORT_DEPTH,
     ) -> None:
         self.space, self._head, self._depth, self._stride = space, head, depth, stride
@@ -62,7 +62,7 @@ class Hunt(Solver):
         }
         first = random_spins(stream, size, 0) if init is None else init[:size]
         state["init"][:] = first if size == length else _whole(first)
-        depth = self._polish if init is None else self._depth
+        depth = self._polish if init is None else self._depth_at(length)
         _wait(state, _FULL if self.space == "full" else 0, first, depth * size)
         self._equip(state)
         self._take_next_leg(state)
@@ -97,6 +97,10 @@ class Hunt(Solver):
         _run(state | common_state(len(state["init"])) | {"orders": np.array(so_far)}, Budget(2**62))
         return state
 
+    def _depth_at(self, length: int) -> int:
+        """A short sequence gains more from many heads, and a long one from deep dives."""
+        return self._depth or min(2000, max(250, length**3 // 36_000))
+
     def _lanes(self, length: int) -> int:
         if self._head is None:
             return lane_count(breeding.least_free(length))
@@ -105,7 +109,8 @@ class Hunt(Solver):
     def _equip(self, state: State) -> None:
         length = len(state["init"])
         lengths = _skew_lengths(length)
-        state["teams"] = [rounds.new_team(each, self._lanes(each), self._queue) for each in lengths]
+        queue = self._queue or max(16, self._depth_at(length) // 16)
+        state["teams"] = [rounds.new_team(each, self._lanes(each), queue) for each in lengths]
         state["singles"] = [single.new_dive("skew", each, _SINGLE_QUEUE) for each in lengths]
         if self.space == "full":
             state["singles"].append(single.new_dive("full", length, _SINGLE_QUEUE))
@@ -172,9 +177,9 @@ class Hunt(Solver):
         starts[:, : len(head)] = head
         free = size - frozen
         orders = rounds.Orders(
-            steps=rounds.DIVES * min(self._depth * free, _MOST_STEPS),
-            stride=self._stride or free**3 // 5500 + 8,
-            tenure=min(free - 2, min(3, 1 + free // 72) if self._tenure is None else self._tenure),
+            steps=rounds.DIVES * min(self._depth_at(length) * free, _MOST_STEPS),
+            stride=self._stride or free**3 // 4000 + 8,
+            tenure=min(free - 2, min(2, 1 + free // 72) if self._tenure is None else self._tenure),
             checked_below=breeding.lowest_found(state["finds"][shape]),
             is_candidate=self.space == "skew",
         )
