@@ -218,7 +218,8 @@ def _run(state: State, budget: Budget) -> bool:
     shape, orders, starts = state["leg"][_SHAPE], state["orders"].tolist(), state["starts"]
     common: list[Any] = [state["tally"], state["best"], state["log"], *budget]
     if state["leg"][_IS_ROUND]:
-        return rounds.advance_round(*state["teams"][shape], rounds.Orders(*orders), starts, *common)
+        common[:0] = rounds.Orders(*orders), starts
+        return rounds.advance_round(*state["teams"][shape], *common)
     return single.advance_dive(
         state["singles"][shape], single.Orders(*orders), starts[0], state["stream"], *common
     )

@@ -69,7 +69,7 @@ class SelfAvoidingWalk(Solver):
         is_free = course[SEGMENT] > 0 and course[STEP] == NOT_BEGUN and tally[BEST_ENERGY] > budget.target
         most = (budget.probes - int(tally[PROBES])) // segment_probes if is_free else 0
         # Called even for none, so that it is compiled at once and not in the middle of the run.
-        orders = state["stream"], int(course[SEGMENT]), most, steps, int(tally[BEST_ENERGY])
+        orders: list[Any] = [state["stream"], int(course[SEGMENT]), most, steps, int(tally[BEST_ENERGY])]
         skipped = skip_uneventful(*state["trio"], *orders)
         course[SEGMENT] += skipped
         tally[[PROBES, RESTARTS, WALK_LENGTH]] += skipped * segment_probes, skipped, skipped * (1 + steps)

@@ -194,7 +194,7 @@ def _write_element(plan: Plan, copy: Any, value: int) -> None:
 @inlined
 def fits(walker: Walker) -> bool:
     """Whether all watched flips were exact. It takes a walker with no frozen elements, and L ≤ 463."""
-    is_small = True
+    is_small: Any = True
     for lane in range(BLOCK):
         is_small &= np.uint8(walker.peaks[0, lane]) <= _LARGEST_SQUARE
         is_small &= np.uint8(walker.peaks[1, lane]) <= _LARGEST_CROSS
