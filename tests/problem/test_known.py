@@ -98,6 +98,7 @@ def test_all_that_is_known_in_words(public_only):
     assert [value_to_beat(length) for length in (301, 347, 541, 1001)] == [5662, 8597, 23110, None]
 
 
+@pytest.mark.slow
 def test_every_result_stands_beside_the_best_known_and_its_trust(tmp_path):
     spec = {"solver": "lssOrel", "L": [301, 345, 347], "seeds": 1, "probe_lmt": 10, "target": "none"}
     expected = [(6054, "stale", 5662), (8364, "derived", None), (None, "stale", 8597)]
