@@ -3,7 +3,7 @@
 #   labsgrid plan configs/tertiary.yaml --cluster jobs/slurm.yaml
 #   labsgrid submit configs/tertiary.yaml --cluster jobs/slurm.yaml
 #   labsgrid best results/tertiary --neighbours 4 --out best.csv
-solvers: [lssOrel_8]
+solvers: [lssHunt]
 L: tertiary
 seeds: 100
 t_lmt: 4d
