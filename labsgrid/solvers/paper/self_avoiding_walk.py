@@ -58,9 +58,12 @@ class SelfAvoidingWalk(Solver):
         common = state["tally"], state["init"], state["best"], state["log"]
         # Passed one by one: numba takes 0.1 ms to work out the type of a tuple that holds a neighbourhood.
         walkers, course = state["walkers"], (state["stream"], state["course"], steps, room)
-        end_segment = self._skip_uneventful(state, steps, budget) if state["trio"] else _NO_END
-        arguments: list[Any] = [*walkers[0], *walkers[1], *course, end_segment, *common, *budget]
-        _search(*arguments)
+        # The whole budget is spent: a call that ended early would make the caller's next slices short.
+        end_segment = 0
+        while state["course"][SEGMENT] >= end_segment:
+            end_segment = self._skip_uneventful(state, steps, budget) if state["trio"] else _NO_END
+            arguments: list[Any] = [*walkers[0], *walkers[1], *course, end_segment, *common, *budget]
+            _search(*arguments)
 
     def _skip_uneventful(self, state: State, steps: int, budget: Budget) -> int:
         """Pass over whole segments, three at a time. Returns the segment before which to walk singly."""

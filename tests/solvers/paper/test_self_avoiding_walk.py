@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from labsgrid.problem.sequence import energy, expand_skew, to_bits
-from labsgrid.solvers.interface import RESTARTS, TRAPPED, WALK_LENGTH
+from labsgrid.solvers.interface import RESTARTS, TRAPPED, WALK_LENGTH, Budget
 from labsgrid.solvers.registry import find_solver
 from tests.solvers.driving import Driven
 
@@ -79,6 +79,14 @@ def test_segments_in_threes_give_the_run_of_single_ones(name, length):
     for probes in (10**6, 10**6 + 1, 3 * 10**7):
         assert in_threes.until(probes).outcome() == single.until(probes).outcome()
     assert len(single.log) > 20 and in_threes.state["trio"][0]["key"]
+
+
+@pytest.mark.slow
+def test_a_call_that_begins_within_a_segment_spends_its_whole_budget():
+    """The next slice is sized by this one, so calls that end early cost a third of the speed."""
+    run = Driven("lssOrel_8", 141).until(10**7 + 1)
+    run.solver.advance(run.state, Budget(2 * 10**7))
+    assert run.probes >= 2 * 10**7
 
 
 def reference_samples():
