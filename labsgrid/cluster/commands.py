@@ -24,7 +24,7 @@ from labsgrid.cluster.status.snapshot import Snapshot, leave_snapshot, read_snap
 from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
 from labsgrid.common.files import FileError, make_folder, remove_file
 from labsgrid.common.machine import usable_cores
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.known import known
 from labsgrid.spec.profile import Profile
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.specfile import SpecLike, load_spec
@@ -185,11 +185,12 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> None:
 
 def _point_out_improvements(store: Store) -> None:
     for series in store.ledger.series():
-        entry, found = best_known(series.length, series.space), store.ledger.tally_of(series).best_energy
-        if entry and found is not None and found < entry.energy:
+        lowest = known(series.length, series.space).lowest_public
+        found = store.ledger.tally_of(series).best_energy
+        if lowest and found is not None and found < lowest:
             warnings.warn(
                 f"{series.solver} found E={found} at L={series.length}, better than the bundled table "
-                f"({entry.energy}). That table is incomplete: check the literature before claiming more.",
+                f"({lowest}). That table is incomplete: check the literature before claiming more.",
                 LabsgridWarning,
                 stacklevel=4,
             )

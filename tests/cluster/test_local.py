@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import psutil
@@ -17,7 +18,10 @@ import pytest
 from distributed import Client, Security
 
 import labsgrid
+from labsgrid.cluster import commands
 from labsgrid.cluster.address import new_key, read_address, security_for
+from labsgrid.common.errors import LabsgridWarning
+from labsgrid.problem.known import Known
 from labsgrid.store.folder import Folder
 from tests.commands import (
     assert_as_if_unbroken,
@@ -221,3 +225,15 @@ def test_purged_files_are_written_anew_and_the_users_dask_settings_stay_out(tmp_
         assert len(labsgrid.cancel(out).runs) >= 1
         driver.communicate(timeout=30)
     assert driver.returncode == 130
+
+
+@pytest.mark.slow
+def test_a_find_is_pointed_out_only_below_the_published_bound(tmp_path, monkeypatch):
+    spec = {"solver": "lssOrel", "L": 21, "seeds": 1, "t_lmt": "1m"}  # it ends at E=26
+    monkeypatch.setattr(commands, "known", lambda *_: Known(valueKnown=34, valueBound=26))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", LabsgridWarning)
+        labsgrid.run(spec, out=tmp_path, workers=1)
+    monkeypatch.setattr(commands, "known", lambda *_: Known(valueKnown=34, valueBound=30))
+    with pytest.warns(LabsgridWarning, match=r"E=26 at L=21, better than the bundled table \(30\)"):
+        labsgrid.run(spec | {"seeds": 2}, out=tmp_path, workers=1)
