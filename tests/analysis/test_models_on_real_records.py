@@ -41,7 +41,7 @@ def test_the_report_headlines_the_default_model():
 
 
 def test_runs_without_a_target_foretell_energies():
-    (row,) = labsgrid.predict(LONG, lengths=301, t_lmt="1m", seeds=2)
+    (row,) = labsgrid.predict(LONG, lengths=301, t_lmt="30s", seeds=2)
     real = pd.read_parquet(LONG / "records").query("L == 301")["valueBest"].min()
     assert row.valueBestLow < real < row.valueBestHigh and (row.valueTarget, row.hitP) == (None, None)
     (aimed,) = labsgrid.predict(LONG, lengths=301, t_lmt="1h", target="F=7.5")

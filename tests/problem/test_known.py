@@ -16,7 +16,7 @@ def public_only(monkeypatch):
 
 def test_every_find_of_our_own_has_its_energy_and_lies_below_the_public_values():
     rows = read_rows("own_finds")
-    assert len({row["L"] for row in rows}) == len(rows)
+    assert len({row["L"] for row in rows}) == len(rows) > 0
     for row in rows:
         bits = row["coordBest"].removeprefix("0b")
         assert (len(bits), plain_energy(bits)) == (int(row["L"]), int(row["valueBest"]))

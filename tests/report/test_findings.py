@@ -29,7 +29,7 @@ def best_row(runs):
 def test_runs_without_a_target_are_counted_and_two_runs_make_no_growth_rate():
     contents = Contents([RESULTS / name for name in ("large", "hard", "long")])
     text = " ".join(findings(contents))
-    assert "Of 410 runs, 402 hit their target, 8 ran to their end without a target." in text
+    assert "Of 420 runs, 402 hit their target, 18 ran to their end without a target." in text
     assert "For lssOrel_8, the mean probes" in text and "For lssBestFirst" not in text
     assert "No growth rate is stated for lssBestFirst" in text
     assert not [
