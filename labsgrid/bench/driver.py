@@ -17,7 +17,6 @@ from labsgrid.cluster.launch import new_launch
 from labsgrid.cluster.logs import read_tail
 from labsgrid.cluster.status.progress import Status
 from labsgrid.common.errors import LabsgridError
-from labsgrid.running.search import warm_solver
 from labsgrid.spec.specfile import load_spec
 from labsgrid.store.folder import Folder
 from labsgrid.store.store import Store
@@ -54,7 +53,8 @@ class Capacity:
 
 
 def measure_throughput(tasks: int) -> Throughput:
-    warm_solver("lssOrel_8", QUICK_LENGTH)
+    # Compiled elsewhere: this process may be the next section's driver, whose memory is measured.
+    subprocess.run([*_LABSGRID, "solve", str(QUICK_LENGTH)], capture_output=True, check=True)
     with tempfile.TemporaryDirectory() as place:
         spec, out = Path(place) / "quick.yaml", Path(place) / "results"
         spec.write_text(f"solvers: lssOrel_8\nL: {QUICK_LENGTH}\nseeds: {tasks}\nt_lmt: 1m\n")

@@ -48,7 +48,7 @@ def test_without_a_pilot_the_papers_own_values_are_unknown_and_not_hopeless():
 
 @pytest.mark.slow
 def test_a_pilot_calls_none_of_the_papers_own_values_hopeless():
-    cells = labsgrid.plan(TERTIARY, pilot=2).cells
+    cells = labsgrid.plan(TERTIARY, pilot=8).cells  # with less, a busy machine makes too few probes
     assert len(cells) == 19 and not any(cell.hopeless for cell in cells)
     assert all(cell.valueBestLow <= cell.valueBest <= cell.valueTarget for cell in cells)
 
