@@ -2,6 +2,6 @@
 solvers: [lssHunt]
 L: [181, 201, 241, 249, 259, 261, 283, 381]
 seeds: 1
-t_lmt: 30m
+t_lmt: 42m
 clock: cpu
 target: paper_2017
