@@ -17,8 +17,8 @@ def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
     spec, records = labsgrid.load_spec(folder.with_suffix(".yaml")), rows(folder)
     wanted = [(cell.solver, cell.length, seed) for cell in spec.cells() for seed in spec.seeds]
     longest = max(spec.t_lmts_s)  # a run that was extended also keeps its records at the earlier limits
-    final = [row for row in records if row["t_lmt"] == longest or not row["isCensored"]]
-    assert sorted({(row["solver"], row["L"], row["seed"]) for row in final}) == sorted(wanted)
+    final = [row for row in records if row["t_lmt"] == longest]
+    assert [(row["solver"], row["L"], row["seed"]) for row in final] == sorted(wanted)
     for length, bits, value in {(row["L"], row["coordBest"], row["valueBest"]) for row in records}:
         assert (len(bits), plain_energy(bits), plain_is_skew(bits)) == (length, value, True)
     assert labsgrid.verify(folder).problems == ()

@@ -76,9 +76,9 @@ def test_paired_segments_give_the_run_of_single_ones(name, length):
 def test_segments_in_threes_give_the_run_of_single_ones(name, length):
     single, in_threes = Driven(name, length), Driven(name, length)
     single.state["trio"] = False
-    for probes in (10**6, 10**6 + 1, 3 * 10**7):
+    for probes in (10**6, 10**6 + 1, 3 * 10**7, 10**9):
         assert in_threes.until(probes).outcome() == single.until(probes).outcome()
-    assert len(single.log) > 10 and in_threes.state["trio"][0]["key"]
+    assert len(single.log) > 20 and in_threes.state["trio"][0]["key"]
 
 
 @pytest.mark.slow
