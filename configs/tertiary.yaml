@@ -3,7 +3,7 @@
 #   labsgrid plan configs/tertiary.yaml --cluster jobs/slurm.yaml
 #   labsgrid submit configs/tertiary.yaml --cluster jobs/slurm.yaml
 #   labsgrid best results/tertiary --neighbours 4 --out best.csv
-solvers: [lssHunt]
+solvers: ["lssHunt[breadth=100]"]   # as many as the seeds, so that they search behind different heads
 L: tertiary
 seeds: 100
 t_lmt: 4d

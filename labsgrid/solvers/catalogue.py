@@ -201,13 +201,12 @@ _HEAD = Parameter(
     is_list=True,
 )
 _HUNT = (
-    replace(
-        _HEAD, meaning="frozen opening runs, like 27-13-9, or none; auto breeds heads as the run goes on"
-    ),
-    _or_auto("depth", "steps from one start, per free bit; auto is L³ / 36000, from 250 to 2000", 1, 10_000),
-    _or_auto("stride", "steps between returns to the queue; auto is (free bits)³ / 4000", 1, 10**9),
+    replace(_HEAD, meaning="frozen opening runs, like 27-13-9, or none; auto draws heads by a model"),
+    _or_auto("depth", "steps from one start, per free bit; auto is L, and at least 200", 1, 10_000),
+    _or_auto("stride", "steps between returns to the queue; auto is (free bits)³ / 2000", 1, 10**9),
     _or_auto("tenure", "steps for which a flip is tabu beyond the next; auto is 2, or 1 for short L", 0, 3),
-    _or_auto("queue", "most sequences kept to go back to; auto is depth / 16", 4, 2**20),
+    Parameter("queue", "12", "most sequences kept to go back to", _count(4, 2**20)),
+    Parameter("breadth", "1", "heads are drawn as if this many seeds shared the work", _count(1, 10**6)),
 )
 _POLISH = Parameter("polish", "8", "steps without the skew rule, per bit", _count(1, 10_000))
 
@@ -292,7 +291,7 @@ BUILT_IN = (
     SolverFamily(
         "lssHunt",
         "skew",
-        "the fastest to a low energy from L=170 to 767: short dives behind heads that keep adapting",
+        "the fastest to a low energy from L=170 to 767: short dives behind heads that a model picks",
         "labsgrid.solvers.hunt.search:Hunt",
         _HUNT,
         {"space": "skew"},

@@ -13,12 +13,12 @@ from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.best_first.frontier import Frontier, clear, cutoff, lowest_energy, pop, push
 from labsgrid.solvers.compiling import as_int, compiled, inlined, outlined
 from labsgrid.solvers.interface import BEST_ENERGY, NO_ENERGY, PROBES, RESTARTS, WALK_LENGTH
-from labsgrid.solvers.neighbourhood import load, new_neighbourhood
+from labsgrid.solvers.neighbourhood import freeze, load, new_neighbourhood
 from labsgrid.solvers.neighbourhood.lanes import lowest_bit, out_of_line, rarely, seldom_called
 from labsgrid.solvers.neighbourhood.layout import Hood, Neighbourhood
 from labsgrid.solvers.progress import Counts, must_stop, note_best
 from labsgrid.solvers.walkers import best_slots, flip, open_changes, prolong_bar, unbar, without_slot
-from labsgrid.solvers.walkers.layout import Walker, new_walker
+from labsgrid.solvers.walkers.layout import Walker, lane_count, new_walker
 from labsgrid.solvers.walkers.moving import copy_from, flip_slot, read_spins, sign_word, word_count, word_slot
 from labsgrid.solvers.walkers.plans import Plans, flip_plans, plan_of
 from labsgrid.solvers.walkers.scan import first_slot
@@ -68,7 +68,9 @@ class Team(NamedTuple):
     notes: Notes
 
 
-def new_team(length: int, lanes: int, queue: int) -> Team:
+def new_team(length: int, frozen: int, queue: int) -> Team:
+    lanes, hood = lane_count((length + 1) // 2 - frozen), new_neighbourhood("skew", length)
+    freeze(hood, frozen)
     notes = Notes(
         np.array([NOT_BEGUN]),
         np.full(DIVES, NO_ENERGY),
@@ -80,7 +82,7 @@ def new_team(length: int, lanes: int, queue: int) -> Team:
     )
     first, second, third = (new_walker(lanes) for _ in range(DIVES))
     second["number"], third["number"] = 1, 2
-    return Team(first, second, third, flip_plans(lanes), new_neighbourhood("skew", length), notes)
+    return Team(first, second, third, flip_plans(lanes), hood, notes)
 
 
 @compiled

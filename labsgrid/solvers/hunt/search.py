@@ -13,11 +13,11 @@ from labsgrid.problem.sequence import Space, Spins, energy, expand_skew, to_bits
 from labsgrid.solvers.best_first import dive as single
 from labsgrid.solvers.best_first.heads import Runs, head_spins
 from labsgrid.solvers.best_first.polish import end_edits
-from labsgrid.solvers.hunt import breeding, rounds
+from labsgrid.solvers.hunt import finds, rounds
+from labsgrid.solvers.hunt.heads import Heads, frozen_count, most_promising
 from labsgrid.solvers.interface import PROBES, RESTARTS, WALK_LENGTH, Budget, Solver, State, common_state
-from labsgrid.solvers.neighbourhood import freeze, position_count
+from labsgrid.solvers.neighbourhood import position_count
 from labsgrid.solvers.randomness import random_spins
-from labsgrid.solvers.walkers.layout import lane_count
 
 # The slots of state["leg"]. `_SHAPE` indexes the skew lengths, and is _FULL for a dive without the skew rule.
 _NUMBER, _ROUNDS, _SHAPE, _IS_ROUND, _FROZEN = range(5)
@@ -25,17 +25,19 @@ _FULL = -1
 # A row of state["waiting"] is a single dive: its shape, its steps, the probes of its start, and its spins.
 _SPINS = 3
 
+_THAWED_PERCENT = 106
+"""Of the highest find. A sequence below it gets a few steps with its head free, which often lower it."""
 _REVISITED = 8
-"""A sequence that ranks among this many of the run's lowest gets a dive of its own, with nothing frozen."""
-_STEPS_FOR_EACH_REVISITING = 400
+"""A sequence that ranks among this many of the run's lowest gets a long dive, with nothing frozen."""
+_STEPS_FOR_EACH_REVISITING = 800
 _SHORT_DEPTH = 8
 _SINGLE_QUEUE = 256
 _MOST_STEPS = 2**21  # bounds the time that `restore` takes
-_WORKING = ("teams", "singles")
+_WORKING = ("heads", "teams", "singles")
 
 
 class Hunt(Solver):
-    """`head` None breeds heads. Other parameters that are None grow with the length."""
+    """`head` None draws heads by their promise. Other parameters that are None grow with the length."""
 
     def __init__(
         self,
@@ -44,20 +46,19 @@ class Hunt(Solver):
         depth: int | None,
         stride: int | None,
         tenure: int | None,
-        queue: int | None,
+        queue: int,
+        breadth: int,
         polish: int = _SHORT_DEPTH,
     ) -> None:
         self.space, self._head, self._depth, self._stride = space, head, depth, stride
-        self._tenure, self._queue, self._polish = tenure, queue, polish
+        self._tenure, self._queue, self._breadth, self._polish = tenure, queue, breadth, polish
 
     def start(self, length: int, stream: NDArray[np.uint64], init: Spins | None = None) -> State:
         lengths, size = _skew_lengths(length), position_count(self.space, length)
         state = common_state(length) | {
             "stream": stream.copy(),
             "leg": np.array([-1, 0, 0, 0, 0]),
-            "parents": np.array([[breeding.first_head(each)] * breeding.PARENTS for each in lengths]),
-            "head": breeding.first_head(length),
-            "finds": np.array([breeding.no_finds() for _ in lengths]),
+            "finds": np.array([finds.no_finds() for _ in lengths]),
             "waiting": np.zeros((0, _SPINS + length + 1), np.int32),
         }
         first = random_spins(stream, size, 0) if init is None else init[:size]
@@ -98,39 +99,46 @@ class Hunt(Solver):
         return state
 
     def _depth_at(self, length: int) -> int:
-        """A short sequence gains more from many heads, and a long one from deep dives."""
-        return self._depth or min(2000, max(250, length**3 // 36_000))
+        return self._depth or max(200, length)
 
-    def _lanes(self, length: int) -> int:
-        if self._head is None:
-            return lane_count(breeding.least_free(length))
-        return lane_count((length + 1) // 2 - sum(self._head))
+    def _round_steps(self, length: int, frozen: int) -> int:
+        return rounds.DIVES * min(self._depth_at(length) * ((length + 1) // 2 - frozen), _MOST_STEPS)
 
     def _equip(self, state: State) -> None:
         length = len(state["init"])
         lengths = _skew_lengths(length)
-        queue = self._queue or max(16, self._depth_at(length) // 16)
-        state["teams"] = [rounds.new_team(each, self._lanes(each), queue) for each in lengths]
+        state["heads"], state["teams"] = [], []
+        for each in lengths:
+            if self._head is None:
+                steps = self._round_steps(each, frozen_count(each))
+                heads = Heads(each, state["stream"], steps, self._breadth)
+                state["heads"].append(heads)
+                counts = {heads.frozen, 0} if heads.can_run_out else {heads.frozen}
+            else:
+                counts = {sum(self._head)}
+            state["teams"].append({frozen: rounds.new_team(each, frozen, self._queue) for frozen in counts})
         state["singles"] = [single.new_dive("skew", each, _SINGLE_QUEUE) for each in lengths]
         if self.space == "full":
             state["singles"].append(single.new_dive("full", length, _SINGLE_QUEUE))
 
     def _learn(self, state: State) -> None:
-        """Reward the head of the leg that has ended, and line up the dives that its results have earned."""
+        """Line up the dives that the results of the last leg have earned."""
         shape, is_round = int(state["leg"][_SHAPE]), state["leg"][_IS_ROUND]
         if shape == _FULL:
             return
         if is_round:
-            notes = state["teams"][shape].notes
+            notes = _team(state).notes
             results = list(zip(notes.energies.tolist(), notes.lowest, strict=True))
         else:
             dive = state["singles"][shape]
             results = [(int(dive.counts[single.LOWEST_ENERGY]), dive.lowest[: dive.hood["size"]])]
         for lowest, half in results:
-            if (rank := breeding.enter(state["finds"][shape], lowest, half)) is None:
+            if state["leg"][_FROZEN]:
+                if 100 * lowest < _THAWED_PERCENT * finds.highest_found(state["finds"][shape]):
+                    _wait(state, shape, half, len(half))
                 continue
-            if is_round:
-                state["parents"][shape] = breeding.with_parent(state["parents"][shape], state["head"])
+            if (rank := finds.enter(state["finds"][shape], lowest, half)) is None:
+                continue
             if self.space == "full":
                 edits = end_edits(_whole(half), len(state["init"]))
                 best_edit = min(edits, key=lambda spins: energy(to_bits(spins)))
@@ -164,23 +172,18 @@ class Hunt(Solver):
 
     def _take_round(self, state: State) -> None:
         leg, stream = state["leg"], state["stream"]
-        shape = leg[_ROUNDS] % len(state["teams"])
+        number, shape = divmod(int(leg[_ROUNDS]), len(state["teams"]))
         length = _skew_lengths(len(state["init"]))[shape]
-        if self._head is None:
-            parents, lanes = state["parents"][shape], self._lanes(length)
-            state["head"] = breeding.mutant(parents, length, lanes, stream, leg[_NUMBER])
-            head, frozen = breeding.frozen_spins(state["head"]), int(state["head"][0])
-        else:
-            head, frozen = head_spins(self._head), sum(self._head)
-        size = (length + 1) // 2
-        starts = np.array([random_spins(stream, size, leg[_NUMBER], dive) for dive in range(rounds.DIVES)])
-        starts[:, : len(head)] = head
+        head = state["heads"][shape].of_round(number) if self._head is None else head_spins(self._head)
+        size, frozen = (length + 1) // 2, len(head)
+        starts = np.array([random_spins(stream, size, leg[_ROUNDS], dive) for dive in range(rounds.DIVES)])
+        starts[:, :frozen] = head
         free = size - frozen
         orders = rounds.Orders(
-            steps=rounds.DIVES * min(self._depth_at(length) * free, _MOST_STEPS),
-            stride=self._stride or free**3 // 4000 + 8,
-            tenure=min(free - 2, min(2, 1 + free // 72) if self._tenure is None else self._tenure),
-            checked_below=breeding.lowest_found(state["finds"][shape]),
+            steps=self._round_steps(length, frozen),
+            stride=self._stride or free**3 // 2000 + 8,
+            tenure=min(free - 2, min(2, 1 + free // 56) if self._tenure is None else self._tenure),
+            checked_below=finds.lowest_found(state["finds"][shape]),
             is_candidate=self.space == "skew",
         )
         leg[_SHAPE:] = shape, True, frozen
@@ -201,17 +204,20 @@ def _wait(state: State, shape: int, start: Spins, steps: int, start_probes: int 
     state["waiting"] = np.vstack([state["waiting"], row])
 
 
+def _team(state: State) -> rounds.Team:
+    """Each skew length has a team for each count of frozen spins, with no more lanes than that needs."""
+    team: rounds.Team = state["teams"][state["leg"][_SHAPE]][state["leg"][_FROZEN]]
+    return team
+
+
 def _step_counter(state: State) -> NDArray[np.int64]:
     """An array that begins with the steps that the present leg has made."""
-    shape = state["leg"][_SHAPE]
-    return state["teams"][shape].notes.step if state["leg"][_IS_ROUND] else state["singles"][shape].counts
+    leg = state["leg"]
+    return _team(state).notes.step if leg[_IS_ROUND] else state["singles"][leg[_SHAPE]].counts
 
 
 def _rewind(state: State) -> None:
-    leg = state["leg"]
-    _step_counter(state)[0] = rounds.NOT_BEGUN if leg[_IS_ROUND] else single.NOT_BEGUN
-    if leg[_IS_ROUND]:
-        freeze(state["teams"][leg[_SHAPE]].hood, leg[_FROZEN])
+    _step_counter(state)[0] = rounds.NOT_BEGUN if state["leg"][_IS_ROUND] else single.NOT_BEGUN
 
 
 def _run(state: State, budget: Budget) -> bool:
@@ -219,7 +225,7 @@ def _run(state: State, budget: Budget) -> bool:
     common: list[Any] = [state["tally"], state["best"], state["log"], *budget]
     if state["leg"][_IS_ROUND]:
         common[:0] = rounds.Orders(*orders), starts
-        return rounds.advance_round(*state["teams"][shape], *common)
+        return rounds.advance_round(*_team(state), *common)
     return single.advance_dive(
         state["singles"][shape], single.Orders(*orders), starts[0], state["stream"], *common
     )
@@ -227,7 +233,9 @@ def _run(state: State, budget: Budget) -> bool:
 
 def _compile_all(state: State) -> None:
     """Now, and not in the middle of the run."""
-    for is_round, parts in enumerate((state["singles"], state["teams"])):
-        for shape in range(len(parts)):
-            idle = {"leg": np.array([0, 0, shape, is_round, 0]), "orders": np.zeros(5, np.int64)}
-            _run(state | idle, Budget(0))
+    legs = [(shape, False, 0) for shape in range(len(state["singles"]))]
+    legs += [(shape, True, frozen) for shape, teams in enumerate(state["teams"]) for frozen in teams]
+    for leg in legs:
+        _run(state | {"leg": np.array([0, 0, *leg]), "orders": np.zeros(5, np.int64)}, Budget(0))
+    if any(heads.frozen for heads in state["heads"]):
+        most_promising(np.ones((1, 2), np.int8), len(state["init"]), 1)
