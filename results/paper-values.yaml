@@ -1,7 +1,7 @@
-# The tertiary lengths at which 'long' does not reach the paper's energy, but for 215 and 221. A run ends at that energy.
+# The tertiary lengths at which 'long' and 'hard' do not reach the paper's energy. A run ends at that energy.
 solvers: [lssHunt]
-L: [181, 201, 241, 249, 259, 261, 283, 381]
+L: [181, 201, 215, 221, 241, 249, 259, 301]
 seeds: 1
-t_lmt: 42m
+t_lmt: 5m
 clock: cpu
 target: paper_2017
