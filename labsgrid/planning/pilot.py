@@ -13,7 +13,7 @@ import pyarrow as pa
 from labsgrid.analysis.published import target_kind
 from labsgrid.analysis.reach.runs import RUN_COLUMNS
 from labsgrid.common.errors import LabsgridError, LabsgridWarning, listed
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.known import in_words, known
 from labsgrid.running.program_search import ProgramSearch
 from labsgrid.running.search import Search, warm_solver
 from labsgrid.spec.keys.programs import Program
@@ -164,10 +164,10 @@ def _warn_of_finds(records: list[Record]) -> None:
     """A pilot's runs are kept nowhere."""
     lowest = {(run["L"], run["space"]): run for run in sorted(records, key=lambda run: -run["valueBest"])}
     for (length, space), run in lowest.items():
-        if (known := best_known(length, space)) and run["valueBest"] < known.energy:
+        if run["valueBest"] < (known(length, space).lowest_public or 0):
             warnings.warn(
                 f"the pilot beat the bundled table at {listed([length])}, with E = {run['valueBest']} "
-                f"against {known.energy} ({known.trust}). Keep this sequence: {run['coordBest']}",
+                f"against {in_words(length, space)}. Keep this sequence: {run['coordBest']}",
                 LabsgridWarning,
                 stacklevel=3,
             )
