@@ -3,6 +3,6 @@
 solvers: [lssHunt]
 L: [181, 201, 241, 249, 259, 301]
 seeds: 1
-t_lmt: 18m
+t_lmt: 35m
 clock: cpu
 target: paper_2017
