@@ -30,7 +30,7 @@ def imported(tmp_path, content, **options):
     "content",
     [
         OWN,
-        gzip.compress(OWN.encode("utf-16")),
+        gzip.compress(OWN.encode("utf-16"), mtime=0),
         "My runs\n\n" + OWN.replace(",", ";").replace("0.001", "0,001") + ";;;;;;;\n",
         "# " + OWN.replace(",", "   "),
         OWN.replace("0000011001010", "11001010"),

@@ -170,7 +170,7 @@ def test_arrays_as_python_prints_them(read, show, shape):
         ("\n\n".join(B13), None),
         (",0\n" + "".join(f"{index},{bit}\n" for index, bit in enumerate(B13)), None),
         ("".join(f"x#{index} {bit}\n" for index, bit in enumerate(B13, 1)), None),
-        (gzip.compress(B13.encode("utf-16")), None),
+        (gzip.compress(B13.encode("utf-16"), mtime=0), None),
     ],
 )
 def test_one_sequence(read, text, length):
@@ -200,7 +200,7 @@ def test_a_doubtful_reading_is_pointed_out(read, text, lengths, message):
         ("L,E,bits\n13,6.5,0000011001010\n", "f:2: .*not a whole number"),
         ("000001\n100101\n0\n", "one wrapped sequence"),
         ("[ 1 -1  1 ... -1  1  1]", "Print it in full"),
-        (gzip.compress(B13.encode())[:-6], "cannot unpack"),
+        (gzip.compress(B13.encode(), mtime=0)[:-6], "cannot unpack"),
         (b"PAR1 and no more", "damaged"),
     ],
 )
