@@ -20,8 +20,6 @@ def no_finds() -> Finds:
 
 def enter(finds: Finds, energy: int, spins: Spins) -> int | None:
     """Enter a sequence, and return its rank from 0. None if it is there already, or too high."""
-    if energy > highest_found(finds):
-        return None
     digest = hashlib.shake_128((spins * spins[0]).tobytes()).digest(_HASH_BITS // 8)
     entry = energy << _HASH_BITS | int.from_bytes(digest, "little")
     rank = int(finds.searchsorted(entry))

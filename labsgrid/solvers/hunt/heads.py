@@ -85,9 +85,9 @@ def _draw(length: int, count: int, in_play: int, seed: bytes) -> NDArray[np.int8
             lots = np.frombuffer(hashlib.shake_128(seed + bytes([size])).digest(len(beam)), np.uint8)
             beam = beam[lots < kept_in_256]
         if len(beam) > _BEAM_PER_BATCH * count:
-            beam = most_promising(beam, length, _BEAM_PER_BATCH * count)
-    return most_promising(beam, length, count)
+            beam = _most_promising(beam, length, _BEAM_PER_BATCH * count)
+    return _most_promising(beam, length, count)
 
 
-def most_promising(heads: NDArray[np.int8], length: int, count: int) -> NDArray[np.int8]:
+def _most_promising(heads: NDArray[np.int8], length: int, count: int) -> NDArray[np.int8]:
     return heads[(-promise(heads, length)).argsort(kind="stable")[:count]]

@@ -14,7 +14,8 @@ from labsgrid.solvers.best_first import dive as single
 from labsgrid.solvers.best_first.heads import Runs, head_spins
 from labsgrid.solvers.best_first.polish import end_edits
 from labsgrid.solvers.hunt import finds, rounds
-from labsgrid.solvers.hunt.heads import Heads, frozen_count, most_promising
+from labsgrid.solvers.hunt.heads import Heads, frozen_count
+from labsgrid.solvers.hunt.promise import promise
 from labsgrid.solvers.interface import PROBES, RESTARTS, WALK_LENGTH, Budget, Solver, State, common_state
 from labsgrid.solvers.neighbourhood import position_count
 from labsgrid.solvers.randomness import random_spins
@@ -238,4 +239,4 @@ def _compile_all(state: State) -> None:
     for leg in legs:
         _run(state | {"leg": np.array([0, 0, *leg]), "orders": np.zeros(5, np.int64)}, Budget(0))
     if any(heads.frozen for heads in state["heads"]):
-        most_promising(np.ones((1, 2), np.int8), len(state["init"]), 1)
+        promise(np.ones((1, 2), np.int8), len(state["init"]))

@@ -105,7 +105,7 @@ def test_dives_end_lower_behind_heads_of_more_promise():
     )
 
 
-def test_every_length_leaves_something_to_search_and_fits_the_lanes():
+def test_a_head_is_about_a_fifth_of_a_long_sequence():
     for length in range(3, 768, 2):
         frozen = frozen_count(length)
         assert frozen == 0 if length < 151 else 0.16 * length < frozen < 0.27 * length
