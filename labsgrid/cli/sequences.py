@@ -123,7 +123,7 @@ def _read_as(result: "Evaluation") -> str:
 
 
 def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None = None) -> None:
-    from labsgrid.problem.known import BELOW_ALL, VERDICT_MEANINGS, caveat
+    from labsgrid.problem.known import BELOW_ALL, CAVEAT, VERDICT_MEANINGS
 
     table = {f"table, {standing.space}": _in_words(standing) for standing in result.table}
     if result.known.valueBound:
@@ -131,7 +131,7 @@ def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None
     if result.known.valueOwn:
         table["labsgrid's own"] = f"{result.known.valueOwn}, found with labsgrid"
     if result.verdict in (*BELOW_ALL, "below skew"):
-        table["verdict"] = f"{VERDICT_MEANINGS[result.verdict]}. {caveat(result.L)}"
+        table["verdict"] = f"{VERDICT_MEANINGS[result.verdict]}. {CAVEAT}"
     print_fields(
         {
             "read as": _read_as(result),

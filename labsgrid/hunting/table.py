@@ -13,7 +13,7 @@ from labsgrid.presentation.latex import latex_table
 from labsgrid.presentation.numbers import fixed, whole
 from labsgrid.presentation.output_files import csv_table, prepare_output
 from labsgrid.presentation.tables import TextRows, known_columns
-from labsgrid.problem.known import BELOW_ALL, TRUST_MEANINGS, VERDICT_MEANINGS, caveat
+from labsgrid.problem.known import BELOW_ALL, CAVEAT, TRUST_MEANINGS, VERDICT_MEANINGS
 from labsgrid.problem.notations import encode
 from labsgrid.problem.tables import best_known
 from labsgrid.solvers.names import without_start_label
@@ -59,7 +59,7 @@ def legend(finds: Sequence[Find]) -> Iterator[str]:
     if passed := [find.L for find in finds if find.valueBest > (find.valueOwn or find.valueBest)]:
         yield f"labsgrid's own bundled finds are lower at {listed(passed)}."
     if below := [find.L for find in finds if find.verdict in BELOW_ALL]:
-        yield caveat(max(below)) + _sources(below)
+        yield CAVEAT + _sources(below)
     trusts = {known_columns(find)["trust"] for find in finds}
     if meanings := [f"{word} ({meaning})" for word, meaning in TRUST_MEANINGS.items() if word in trusts]:
         yield f"trust: {'; '.join(meanings)}."

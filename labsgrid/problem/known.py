@@ -32,6 +32,8 @@ TRUST_MEANINGS = {
     "bound": "a paper reaches at least this, with a value that we have not seen",
 }
 """`bound` is shown for a stale entry, whose bound then stands in its place."""
+CAVEAT = f"The table holds what we could find by {AS_OF}, so check the literature before claiming more."
+"""What must be said with any claim to lie below the table."""
 _SPACES: tuple[Space, ...] = ("skew", "full")
 
 
@@ -108,12 +110,3 @@ def in_words(length: int, space: Space) -> str | None:
     if full.valueOwn:
         parts.append(f"{full.valueOwn} was found with labsgrid")
     return "; ".join(parts) or None
-
-
-def caveat(longest: int) -> str:
-    """What must be said with any claim to lie below the table, at lengths up to this one."""
-    unseen = ", and a GECCO 2026 paper that we have not seen claims records at some L from 600"
-    return (
-        f"The table holds what we could find by {AS_OF}{unseen * (longest >= 600)}, "
-        "so check the literature before claiming more."
-    )

@@ -12,7 +12,7 @@ from labsgrid.analysis.summaries import Summary
 from labsgrid.common.errors import listed
 from labsgrid.presentation.comparisons import crossing_sentence, effort_text, ranking_title, verdict
 from labsgrid.presentation.numbers import duration, fixed, interval
-from labsgrid.problem.known import VERDICT_MEANINGS, caveat, in_words
+from labsgrid.problem.known import CAVEAT, VERDICT_MEANINGS, in_words
 from labsgrid.report.contents import (
     FIRM_HITS,
     FIRM_LENGTHS,
@@ -36,10 +36,7 @@ def _best_values(contents: Contents) -> Iterator[str]:
     if below_table := [best for best in bests if best.verdict in ("below", "below, unchecked")]:
         unseen = [best.L for best in below_table if best.verdict != "below"]
         doubt = f" A published table that we have not seen covers {listed(unseen)}." if unseen else ""
-        yield (
-            f"Below the bundled table of best values: {_named(below_table)}.{doubt} "
-            f"{caveat(below_table[-1].L)}"
-        )
+        yield (f"Below the bundled table of best values: {_named(below_table)}.{doubt} {CAVEAT}")
     for weaker in ("below bound", "below skew"):
         if below := [best for best in bests if best.verdict == weaker]:
             yield f"{_named(below)}: {VERDICT_MEANINGS[below[0].verdict]}."

@@ -24,6 +24,15 @@ def test_every_find_of_our_own_has_its_energy_and_lies_below_the_public_values()
         assert verdict_on(len(bits), int(row["valueBest"]), plain_is_skew(bits)) in BELOW_ALL
 
 
+def test_no_find_of_our_own_is_matched_by_the_negaperiodic_construction_or_an_appended_element():
+    squares = {number**2 % 311 for number in range(311)}
+    period = "".join("01"[(index % 311 in squares) == (index % 4 < 2)] for index in range(1244))
+    for length, energy in ((int(row["L"]), int(row["valueBest"])) for row in read_rows("own_finds")):
+        assert energy < known(length - 1, "full").lowest_public + length - 1
+        for offset in (0, *range(300, 312)) if length >= 622 else ():
+            assert energy < labsgrid.energy(period[offset : offset + length])
+
+
 def test_no_known_value_falls_short_of_a_published_merit_factor():
     """F > 7 to L=527; F > 8 to 268, at 309 and at odd L to 303; F > 9 at 255."""
     for length in range(172, 528):
