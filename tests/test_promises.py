@@ -2,10 +2,12 @@
 
 import inspect
 import json
+import os
 import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import labsgrid
 from labsgrid.cli.main import cli
@@ -13,7 +15,7 @@ from labsgrid.spec.profile import BATCH_KEYS, LOCAL_KEYS
 from labsgrid.spec.specfile import KEYS
 from labsgrid.store.folder import FORMAT
 from labsgrid.store.record import SCHEMA
-from tests.commands import assert_as_if_unbroken, rows
+from tests.commands import assert_as_if_unbroken, rows, write_yaml
 
 DATA = Path(__file__).parent / "data"
 
@@ -45,8 +47,47 @@ def test_no_public_name_has_gone():
         assert set(names) <= set(present[part]), part
 
 
+def from_python(command, first, **options):
+    getattr(labsgrid, command)(first, **options)
+
+
+def from_the_command_line(command, first, **options):
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    result = CliRunner().invoke(cli, [command, str(first), *flags])
+    assert result.exit_code == 0, result.output
+
+
+both_ways = pytest.mark.parametrize("call", [from_python, from_the_command_line])
+
+
+@both_ways
+@pytest.mark.filterwarnings("ignore:.*(keeps the targets|jobs that the campaign may need)")
+def test_a_campaign_outlasts_a_change_of_the_bundled_table(tmp_path, monkeypatch, call):
+    folder = shutil.copytree(DATA / "earlier-table", tmp_path / "results")
+    assert labsgrid.best_known(241).energy < 3328
+    keys = {"solvers": "lssOrel_8", "L": 241, "seeds": 2, "probe_lmt": 2e5}
+    call("run", write_yaml(tmp_path / "s.yaml", **keys), out=folder, workers=1)
+    assert [(row["valueTarget"], row["attempts"]) for row in rows(folder)] == [(3328, 1), (3328, 2)] * 2
+
+    listing = f'echo "7.server me workq $(cat {tmp_path}/name) -- 1 1 1gb 04:00 Q --"'
+    stand_ins = {
+        "qsub": f"sed -n 's/^#PBS -N //p' \"${{!#}}\" >{tmp_path}/name; echo 7",
+        "qstat": f"[ ! -e {tmp_path}/name ] || {listing}",
+    }
+    for name, line in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    call(
+        "submit", write_yaml(tmp_path / "s.yaml", **keys | {"seeds": 3}, cluster={"kind": "pbs"}), out=folder
+    )
+    status = labsgrid.status(folder)
+    assert (status.state, status.done, status.total) == ("queued", 2, 3)
+
+
+@both_ways
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version):
+def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version, call):
     """Each fixture was stopped after its limit was raised. It has a paused run and a full inbox."""
     folder = shutil.copytree(DATA / f"format-{version}", tmp_path / "results")
     before = rows(folder)
@@ -54,7 +95,8 @@ def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version):
     assert labsgrid.verify(folder).problems == ()
     assert 0 < status.done < status.total and status.runs and any((folder / "inbox").iterdir())
 
-    assert labsgrid.resume(folder, workers=1).state == "finished"
+    call("resume", folder, workers=1)
+    assert labsgrid.status(folder).state == "finished"
     records = rows(folder)
     assert len(records) == 2 * status.total and all(row in records for row in before)
     continued = [row for row in records if row["cntProbe"] > max(old["cntProbe"] for old in before)]

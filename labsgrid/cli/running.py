@@ -17,7 +17,6 @@ from labsgrid.common.errors import INTERRUPTED
 
 if TYPE_CHECKING:
     from labsgrid.cluster.status.progress import Status
-    from labsgrid.spec.spec import Spec
 
 
 _workers_option = click.option(
@@ -43,7 +42,7 @@ def run_command(spec: str, out: str | None, cluster: str | None, workers: int | 
     from labsgrid.cluster.commands import run
 
     with _showing_campaign() as show:
-        status = run(_resolved(spec, out), out=out, cluster=cluster, workers=workers, on_progress=show)
+        status = run(spec, out=out, cluster=cluster, workers=workers, on_progress=show)
     _conclude(status, as_json)
 
 
@@ -61,16 +60,7 @@ def submit_command(spec: str, cluster: str | None, out: str | None, as_json: boo
     """
     from labsgrid.cluster.commands import submit
 
-    _conclude(submit(_resolved(spec, out), cluster=cluster, out=out), as_json)
-
-
-def _resolved(spec: str, out: str | None) -> "Spec":
-    from labsgrid.cluster.commands import results_folder
-    from labsgrid.planning.begun import as_begun
-    from labsgrid.spec.specfile import load_spec
-
-    resolved = load_spec(spec)
-    return as_begun(resolved, results_folder(resolved, out))
+    _conclude(submit(spec, cluster=cluster, out=out), as_json)
 
 
 @click.command("resume")

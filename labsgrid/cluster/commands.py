@@ -4,7 +4,6 @@ import contextlib
 import time
 import warnings
 from collections.abc import Callable
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +27,7 @@ from labsgrid.problem.known import known
 from labsgrid.spec.profile import Profile
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.specfile import SpecLike, load_spec
+from labsgrid.store.begun import PathArgument, resolve_campaign
 from labsgrid.store.folder import Folder
 from labsgrid.store.lock import live_holder
 from labsgrid.store.store import Store
@@ -35,13 +35,8 @@ from labsgrid.store.store import Store
 if TYPE_CHECKING:
     from distributed import Client
 
-PathArgument = str | PathLike[str]
 OnProgress = Callable[[Status], None]
 DRIVER_STOPS_WITHIN_S = 120.0
-
-
-def results_folder(spec: Spec, out: PathArgument | None) -> Folder:
-    return Folder(Path("results") / spec.name if out is None else out)
 
 
 def run(
@@ -59,16 +54,16 @@ def run(
     in place of the spec's cluster; its workers need labsgrid and must see the folder. `on_progress` is
     called every second or few. On Ctrl-C, all work is saved before KeyboardInterrupt is raised.
     """
-    resolved = load_spec(spec, cluster=cluster, workers=workers)
-    return _run(resolved, results_folder(resolved, out), Path(), client, on_progress)
+    resolved, folder = resolve_campaign(spec, out, cluster, workers)
+    return _run(resolved, folder, Path(), client, on_progress)
 
 
 def submit(spec: SpecLike, *, cluster: PathArgument | None = None, out: PathArgument | None = None) -> Status:
     """Queue jobs for the whole campaign with SLURM or PBS, and return at once."""
-    resolved = load_spec(spec, cluster=cluster)
+    resolved, folder = resolve_campaign(spec, out, cluster)
     if resolved.cluster.kind == "local":
         raise InputError("'submit' needs SLURM or PBS. Add --cluster jobs/slurm.yaml, or use 'run'.")
-    return _submit(resolved, results_folder(resolved, out), Path())
+    return _submit(resolved, folder, Path())
 
 
 def resume(

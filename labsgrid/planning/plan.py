@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from labsgrid.cluster.commands import PathArgument, results_folder
 from labsgrid.cluster.preview import preview_jobs
 from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import parse_duration_s
-from labsgrid.planning.begun import as_begun
 from labsgrid.planning.hits_and_cost import CellForecast, forecast
 from labsgrid.problem.known import known
 from labsgrid.spec.known_targets import note_on_known_values
 from labsgrid.spec.spec import check_limits_fit_job
-from labsgrid.spec.specfile import SpecLike, load_spec
+from labsgrid.spec.specfile import SpecLike
+from labsgrid.store.begun import PathArgument, resolve_campaign
 from labsgrid.store.folder import Folder, spec_of_folder
 from labsgrid.store.ledger import Ledger
 from labsgrid.store.reading import read_progress
@@ -63,11 +62,10 @@ def plan(
     """
     if isinstance(spec, str | PathLike) and Path(spec).is_dir():
         out, spec = out or Folder.existing(spec).root, spec_of_folder(spec)
-    resolved = load_spec(spec, cluster=cluster)
+    resolved, folder = resolve_campaign(spec, out, cluster)
     if resolved.cluster.kind != "local":
         check_limits_fit_job(resolved, resolved.cluster.walltime_s)
-    folder, profile = results_folder(resolved, out), resolved.cluster
-    resolved = as_begun(resolved, folder)
+    profile = resolved.cluster
     has_begun = folder.manifest.exists()
     ledger = read_progress(folder, resolved).ledger if has_begun else Ledger(resolved)
     earlier = Folder.existing(records).root if records else folder.root if has_begun else None

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import labsgrid
 from labsgrid import InputError, LabsgridWarning, load_spec
 from labsgrid.cli.main import cli
-from labsgrid.planning.begun import as_begun
+from labsgrid.store.begun import as_begun
 from labsgrid.store.folder import Folder
 from tests.commands import rows, write_yaml
 from tests.own_finds import with_own_finds
