@@ -1,7 +1,9 @@
 """Users' solvers that go wrong, for `tests.faulty_solvers:NAME` in a spec."""
 
 import os
+import resource
 import signal
+import sys
 import time
 
 from labsgrid.problem.sequence import energy, to_bits
@@ -45,6 +47,35 @@ class Sleepy(Plodding):
     def advance(self, state, budget):
         time.sleep(0.001)
         super().advance(state, budget)
+
+
+class Ending(Sleepy):
+    """At L=7 it ends its process, as a segmentation fault, a library's exit or the memory limit would."""
+
+    def __init__(self, how="abort"):
+        self.end = {
+            "abort": os.abort,
+            "_exit": lambda: os._exit(0),
+            "exit": sys.exit,
+            "kill": lambda: os.kill(os.getpid(), signal.SIGKILL),
+        }[how]
+
+    def advance(self, state, budget):
+        if len(state["best"]) == 7 and state["tally"][PROBES] > 100_000:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            self.end()
+        super().advance(state, budget)
+
+
+class Timed(Plodding):
+    """Sleeps, and flips its first element after 100, 120, 140 or 600 s, at L=20 to 23."""
+
+    def advance(self, state, budget):
+        time.sleep((budget.probes - state["tally"][PROBES]) / 1e4)
+        state["tally"][PROBES] = budget.probes
+        if budget.probes > {20: 100, 21: 120, 22: 140, 23: 600}[len(state["best"])] * 1e4:
+            state["best"][0] = -1
+        state["tally"][BEST_ENERGY] = energy(to_bits(state["best"]))
 
 
 class Suspended(Plodding):

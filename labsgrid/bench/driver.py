@@ -12,10 +12,11 @@ from pathlib import Path
 import psutil
 
 from labsgrid.cluster.driver.foreground import drive_in_foreground
-from labsgrid.cluster.driver.pools.base import Pool, Seat
+from labsgrid.cluster.driver.pools.base import Pool, Worker
 from labsgrid.cluster.launch import new_launch
 from labsgrid.cluster.logs import read_tail
 from labsgrid.cluster.status.progress import Status
+from labsgrid.cluster.verdicts import Verdicts
 from labsgrid.common.errors import LabsgridError
 from labsgrid.spec.specfile import load_spec
 from labsgrid.store.folder import Folder
@@ -88,10 +89,10 @@ class _SimulatedPool(Pool):
                 stdout=log,
                 stderr=log,
             )
-        self.seats: list[Seat] = []
+        self.workers: list[Worker] = []
 
-    def supervise(self, open_runs: int, seats: list[Seat]) -> None:
-        self.seats = seats
+    def supervise(self, open_runs: int, workers: list[Worker], verdicts: Verdicts) -> None:
+        self.workers = workers
 
     def close(self) -> None:
         with self.child:
@@ -123,7 +124,7 @@ class _Watch:
 
     def failure(self, what: str) -> LabsgridError:
         headline = (
-            f"the simulated workers {what}, with {len(self._pool.seats):,} connected and "
+            f"the simulated workers {what}, with {len(self._pool.workers):,} connected and "
             f"{self._most_runs:,} of {self._runs:,} runs begun. A lower --seconds simulates fewer."
         )
         return LabsgridError("\n".join([headline, *self._complaints, read_tail(self._pool.log)]).strip())

@@ -43,7 +43,7 @@ class _Simulated(Connection):
     """Like a real worker, it tries again when it cannot join, and comes back when it is dropped."""
 
     def __init__(self, folder: Folder, name: str, threads: int) -> None:
-        super().__init__(folder, name, name, HeldBatches(threads), lambda _: _end("a worker was sent away"))
+        super().__init__(folder, HeldBatches(threads, name), lambda *_: _end("a worker was sent away"))
         self.has_joined = asyncio.Event()
 
     async def join(self, address: DriverAddress) -> Worker:

@@ -80,10 +80,9 @@ def resume_command(
     Example:
       labsgrid resume results/smoke
     """
-    from labsgrid.cluster.commands import is_stalled, resume
-    from labsgrid.cluster.status.query import status as look
+    from labsgrid.cluster.commands import resume, status_unless_stalled
 
-    if if_stalled and not is_stalled(current := look(folder)):
+    if if_stalled and (current := status_unless_stalled(folder)):
         if as_json:
             print_json(current)
         return
@@ -136,7 +135,7 @@ def _conclude(status: "Status", as_json: bool) -> None:
         print_json(status)
     elif status.state in ("queued", "running", "unknown"):
         jobs = sum(job.count for job in status.jobs)
-        queued = f" in {jobs:,} jobs, with some to spare" if jobs else ""
+        queued = f" in {jobs:,} jobs" if jobs else ""
         print_text(f"Submitted {status.total - status.done:,} tasks{queued}. You may log out.")
         click.echo(f"To follow them: labsgrid status {folder}")
     else:

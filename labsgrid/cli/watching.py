@@ -90,11 +90,15 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
         if status.core_hours_left_max is None
         else f", at most {format_amount(status.core_hours_left_max)} left"
     )
+    held = ""
+    if status.core_hours_held:
+        share = status.core_hours_used / status.core_hours_held
+        held = f" of {format_amount(status.core_hours_held)} held ({share:.0%})"
     fields = {
         "campaign": f"{status.name} ({status.state})",
         "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), "
         f"{status.running:,} running, {status.pending:,} pending, {status.failed:,} failed",
-        "core-hours": f"{format_amount(status.core_hours_used)} used{left}",
+        "core-hours": f"{format_amount(status.core_hours_used)} searched{held}{left}",
         "time left": status.time_left_s and f"about {format_duration(round(status.time_left_s))}",
         "driver": status.driver,
         "jobs": count_jobs(status.jobs),

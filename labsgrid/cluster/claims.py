@@ -1,19 +1,44 @@
-"""Which runs a job holds. A driver that cannot hear the job reads this, and does not start them twice."""
+"""Which runs a worker holds. A driver that cannot hear it reads this, and does not start them twice."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from labsgrid.common.liveness import Process
+from labsgrid.common import liveness
+from labsgrid.common.files import names_in
 from labsgrid.spec.task import Run
+from labsgrid.store.envelope import DamagedError
+from labsgrid.store.facts import Fact
 from labsgrid.store.folder import Folder
+from labsgrid.store.jsonfile import from_json
 
 
 @dataclass(frozen=True)
-class Claim(Process):
-    """Its file is touched while the job has no driver, and deleted when the job leaves."""
+class Claim(liveness.Process):
+    """Its worker touches the file as a heartbeat, and deletes it when it leaves in good order."""
 
     runs: tuple[Run, ...]
+    node: str = ""
+    job: str = ""
+    began_s: float = 0.0
+    """With `cores`, this says what the job has held."""
+    cores: int = 0
+
+    def as_loss(self, last_beat_s: float) -> Fact:
+        """The fact that this worker leaves if that heartbeat was its last."""
+        error, lasted_s = (
+            "it fell silent: it was killed or suspended, or its node failed",
+            last_beat_s - self.began_s,
+        )
+        return Fact("lost", self.node or self.host, self.job, None, error, self.began_s, lasted_s, self.cores)
 
 
-def claim_path(folder: Folder, worker_id: str) -> Path:
-    return folder.claims / worker_id
+def claiming_workers(folder: Folder) -> set[str]:
+    return {name for name in names_in(folder.claims) if not name.startswith(".")}
+
+
+def read_claim(folder: Folder, worker_id: str) -> tuple[Claim | None, float]:
+    """With the time of its last heartbeat."""
+    try:
+        data, beat_s = liveness.read_with_heartbeat(folder.claims / worker_id)
+        return from_json(Claim, data), beat_s
+    except (FileNotFoundError, DamagedError):
+        return None, 0.0

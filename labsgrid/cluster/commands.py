@@ -4,6 +4,8 @@ import contextlib
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,30 +15,36 @@ from labsgrid.cluster.driver.pools.base import Pool
 from labsgrid.cluster.driver.pools.jobs import JobPool
 from labsgrid.cluster.driver.pools.local import LocalPool
 from labsgrid.cluster.launch import Launch, new_launch, read_launch, write_launch
+from labsgrid.cluster.notify import notify
 from labsgrid.cluster.schedulers import scheduler_for, scheduler_with_jobs
-from labsgrid.cluster.schedulers.first_supply import check_script, queue_first_supply
+from labsgrid.cluster.schedulers.billing import fit_to_site
+from labsgrid.cluster.schedulers.calls import not_installed
+from labsgrid.cluster.schedulers.first_supply import queue_first_supply
 from labsgrid.cluster.schedulers.jobscript import job_script_bytes
 from labsgrid.cluster.signals import caught_signals
+from labsgrid.cluster.status.jobs import facts_of_failed_jobs
 from labsgrid.cluster.status.progress import Status
 from labsgrid.cluster.status.query import status
 from labsgrid.cluster.status.snapshot import Snapshot, leave_snapshot, read_snapshot
+from labsgrid.cluster.verdicts import judge
+from labsgrid.common import patience
 from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
 from labsgrid.common.files import FileError, make_folder, remove_file
 from labsgrid.common.machine import usable_cores
 from labsgrid.problem.known import known
 from labsgrid.spec.profile import Profile
-from labsgrid.spec.spec import Spec
+from labsgrid.spec.spec import Spec, check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike, load_spec
-from labsgrid.store.begun import PathArgument, resolve_campaign
+from labsgrid.store.facts import Fact, read_facts, write_facts
 from labsgrid.store.folder import Folder
 from labsgrid.store.lock import live_holder
+from labsgrid.store.reading import PathArgument, resolve_campaign
 from labsgrid.store.store import Store
 
 if TYPE_CHECKING:
     from distributed import Client
 
 OnProgress = Callable[[Status], None]
-DRIVER_STOPS_WITHIN_S = 120.0
 
 
 def run(
@@ -83,7 +91,7 @@ def resume(
     if stored is None:
         raise InputError(f"{opened.root} holds no spec. Use 'labsgrid run SPEC --out {opened.root}'.")
     spec = load_spec(stored, cluster=cluster, workers=workers)
-    if if_stalled and not is_stalled(current := status(opened.root)):
+    if if_stalled and (current := status_unless_stalled(opened.root)):
         return current
     launch = read_launch(opened)
     workdir = Path(launch.workdir) if launch and Path(launch.workdir).is_dir() else Path()
@@ -95,8 +103,15 @@ def resume(
     return _run(spec, opened, workdir, None, on_progress)
 
 
-def is_stalled(current: Status) -> bool:
-    return current.state in ("stopped", "failed")
+def status_unless_stalled(folder: PathArgument) -> Status | None:
+    """None if resuming would help. It cannot lift a hold, so the user is told of that instead."""
+    current, opened = status(folder), Folder.existing(folder)
+    if current.blocked and (launch := read_launch(opened)):
+        warnings.warn(current.blocked, LabsgridWarning, stacklevel=3)
+        with contextlib.suppress(OSError):
+            (opened.logs / f"told-{date.today()}").mkdir()  # once a day, as jobs that cannot start do it
+            notify(launch, "stalled", current.blocked)
+    return None if current.state in ("stopped", "failed") else current
 
 
 def cancel(folder: PathArgument) -> Status:
@@ -111,7 +126,7 @@ def cancel(folder: PathArgument) -> Status:
     finally:
         if scheduler:
             scheduler.clear()
-    deadline_s = time.monotonic() + DRIVER_STOPS_WITHIN_S
+    deadline_s = time.monotonic() + patience.SCHEDULER_S
     while holder := live_holder(opened):
         if time.monotonic() > deadline_s:
             raise LabsgridError(f"the driver ({holder}) does not stop. It is safe to kill it.")
@@ -127,12 +142,12 @@ def _run(
         from labsgrid.cluster.driver.dask_scheduler import outward_hosts
 
         outward_hosts(spec.cluster)
-        check_script(spec, scheduler_for(launch))
+        spec, launch = _fitted_to_site(spec, launch)
     with Store(folder, spec) as store:
-        _begin(store, spec, launch)
+        bad_hosts = _begin(store, spec, launch)
         if store.ledger.open_run_count:
             with caught_signals() as caught:
-                pool = Pool() if client else _pool(store, spec, launch)
+                pool = Pool() if client else _pool(store, spec, launch, bad_hosts)
                 show = on_progress or (lambda _: None)
                 drive_in_foreground(store, spec, launch, pool, lambda: bool(caught), show, client)
             if caught:
@@ -141,41 +156,61 @@ def _run(
     return status(folder.root)
 
 
-def _pool(store: Store, spec: Spec, launch: Launch) -> Pool:
+def _pool(store: Store, spec: Spec, launch: Launch, bad_hosts: list[str]) -> Pool:
     if launch.kind == "local":
-        return LocalPool(store.folder, spec.cluster.workers or usable_cores(), Path(launch.workdir))
-    pool = JobPool(store.folder, spec, launch)
-    queue_first_supply(store, spec, pool.supply)
+        cores = min(spec.cluster.workers or usable_cores(), spec.run_count)
+        return LocalPool(store.folder, cores, Path(launch.workdir))
+    pool = JobPool(spec, scheduler_for(launch))
+    queue_first_supply(store, spec, pool.supply, bad_hosts)
     return pool
 
 
 def _submit(spec: Spec, folder: Folder, workdir: Path, spelled: str | None = None) -> Status:
     launch = new_launch(Folder(spelled) if spelled else folder, "submit", spec.cluster, workdir)
-    supply = check_script(spec, scheduler_for(launch))
+    spec, launch = _fitted_to_site(spec, launch)
     # Jobs that start meanwhile wait for the lock, and so do not queue jobs beside ours.
     with Store(folder, spec) as store:
-        _begin(store, spec, launch)
+        bad_hosts = _begin(store, spec, launch)
         if store.ledger.open_run_count:
-            queue_first_supply(store, spec, supply)
+            queue_first_supply(store, spec, JobPool(spec, scheduler_for(launch)).supply, bad_hosts)
     return status(folder.root)
 
 
-def _begin(store: Store, spec: Spec, launch: Launch) -> None:
-    """Clear what an earlier start left, so that its tasks do not run beside ours, and read the folder."""
+def _fitted_to_site(spec: Spec, launch: Launch) -> tuple[Spec, Launch]:
+    """Refuse now, before anything is written, what the scheduler would refuse."""
+    check_limits_fit_job(spec, spec.cluster.walltime_s)
+    if not (scheduler := scheduler_for(launch)).is_installed:
+        raise not_installed(scheduler.submit_command)
+    spec, notes = fit_to_site(spec, launch)
+    for note in notes:
+        warnings.warn(note, LabsgridWarning, stacklevel=4)
+    return spec, replace(launch, profile=spec.cluster)
+
+
+def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
+    """Clear what an earlier start left, and read the folder. Returns the hosts that jobs should avoid."""
     folder = store.folder
     address.withdraw(folder, store.lock)
-    if earlier := scheduler_with_jobs(folder, read_launch(folder) or launch):
-        earlier.clear()
+    earlier = scheduler_with_jobs(folder, read_launch(folder) or launch)
+    failed_jobs = earlier.clear() if earlier else []
     write_launch(folder, launch)
     for marker in (folder.cancel_marker, folder.end_marker):
         remove_file(marker)
     folder.mark_as_tried()
     leave_snapshot(store, Snapshot(improved=read_snapshot(folder).improved))
     store.load()
-    if launch.kind != "local" and store.ledger.open_run_count:
-        make_folder(folder.untried_marker)
-        with contextlib.suppress(FileError):  # for the user to read; nothing depends on it
-            folder.write(folder.logs / "job.sh", job_script_bytes(spec, scheduler_for(launch)))
+    store.record_cut_short()
+    if not store.ledger.open_run_count:
+        return []
+    write_facts(folder, facts_of_failed_jobs(failed_jobs, known_facts := read_facts(folder)))
+    is_new = not (known_facts or store.ledger.wall_s or store.started_runs())
+    write_facts(folder, [Fact("begun" if is_new else "resumed", began_s=time.time())])
+    if launch.kind == "local":
+        return []
+    make_folder(folder.untried_marker)
+    with contextlib.suppress(FileError):  # for the user to read; nothing depends on it
+        folder.write(folder.logs / "job.sh", job_script_bytes(spec, scheduler_for(launch)))
+    return judge(read_facts(folder)).hosts_to_avoid
 
 
 def _point_out_improvements(store: Store) -> None:

@@ -34,9 +34,13 @@ class Launch:
         return f"lw{hashlib.blake2b(os.fsencode(self.folder), digest_size=4).hexdigest()}"
 
     @property
-    def job_names(self) -> tuple[str, str]:
+    def spare_job_name(self) -> str:
+        return f"ls{self.job_name[2:]}"
+
+    @property
+    def job_names(self) -> tuple[str, ...]:
         """With that of version 0.1's driver jobs."""
-        return self.job_name, f"ld{self.job_name[2:]}"
+        return self.job_name, self.spare_job_name, f"ld{self.job_name[2:]}"
 
     def is_of(self, folder: Folder) -> bool:
         return any(is_same_file(Path(path), folder.root) for path in (self.folder, self.path_for_jobs))

@@ -6,9 +6,9 @@ from typing import Literal
 
 from labsgrid.cluster.launch import Launch
 from labsgrid.cluster.logs import log_line
+from labsgrid.common import patience
 
 Event = Literal["finished", "failed", "trouble", "stalled"]
-_WITHIN_S = 60
 
 
 def notify(launch: Launch, event: Event, message: str) -> None:
@@ -21,7 +21,7 @@ def notify(launch: Launch, event: Event, message: str) -> None:
             input=os.fsencode(f"{launch.path_for_jobs}: {message}\n"),
             env=os.environ | {"LABSGRID_EVENT": event, "LABSGRID_FOLDER": launch.path_for_jobs},
             stdout=2,  # stdout may be carrying JSON
-            timeout=_WITHIN_S,
+            timeout=patience.HAND_OVER_S,
             check=True,
             start_new_session=True,
         )

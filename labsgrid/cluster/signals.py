@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGXCPU)
 
@@ -27,7 +27,8 @@ def caught_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def wait_for_eof() -> None:
+def wait_for_eof(then: Callable[[], None] = lambda: None) -> None:
     """A child's standard input is a pipe that closes however its parent ends."""
     while os.read(sys.stdin.fileno(), 1):
         pass
+    then()

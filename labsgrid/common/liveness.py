@@ -12,8 +12,6 @@ import psutil
 from labsgrid.common.files import read_with
 
 HEARTBEAT_S = 2.0
-SILENCE_S = 20.0
-"""A process that is silent for this long counts as dead. If it is not, only some work is done twice."""
 _LONGEST_GLANCE_S = 6.0
 
 

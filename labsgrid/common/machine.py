@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import socket
 from functools import cache
 from pathlib import Path
 
@@ -34,6 +35,31 @@ def usable_cores() -> int:
     except (OSError, ValueError):
         return cores
     return max(1, min(cores, quota // period))
+
+
+def node_name() -> str:
+    """This host, by the name that its scheduler knows."""
+    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+
+
+def physical_cores() -> int:
+    """Of those that this process may run on. The hardware threads of one core count once."""
+    siblings = set()
+    for cpu in os.sched_getaffinity(0):
+        try:
+            siblings.add(Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list").read_text())
+        except OSError:
+            siblings.add(str(cpu))
+    return len(siblings)
+
+
+def umask() -> int:
+    """Read without setting it, which another thread could see."""
+    try:
+        found = re.search(r"^Umask:\s*(\d+)", Path("/proc/self/status").read_text(), re.MULTILINE)
+    except OSError:
+        found = None
+    return int(found[1], 8) if found else 0o022
 
 
 def job_id() -> str | None:

@@ -1,3 +1,11 @@
 """The release number."""
 
-__version__ = "0.2.0"
+import re
+
+__version__ = "0.3.0"
+
+
+def is_older(version: str) -> bool:
+    """Than this process's own."""
+    theirs, ours = ([int(part) for part in re.findall(r"\d+", one)] for one in (version, __version__))
+    return theirs < ours

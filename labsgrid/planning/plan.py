@@ -13,10 +13,9 @@ from labsgrid.problem.known import known
 from labsgrid.spec.known_targets import note_on_known_values
 from labsgrid.spec.spec import check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike
-from labsgrid.store.begun import PathArgument, resolve_campaign
 from labsgrid.store.folder import Folder, spec_of_folder
 from labsgrid.store.ledger import Ledger
-from labsgrid.store.reading import read_progress
+from labsgrid.store.reading import PathArgument, read_progress, resolve_campaign
 
 
 @dataclass(frozen=True)
@@ -89,13 +88,15 @@ def plan(
         core_hours_expected=expected.core_hours,
         hits_expected=expected.hits,
         kind=profile.kind,
-        cores_at_once=jobs * profile.cores
-        if jobs
+        cores_at_once=batch.at_once * batch.cores
+        if batch
         else min(profile.workers or usable_cores(), resolved.run_count),
         jobs=jobs,
         jobs_in_all_max=batch.in_all_max if batch else None,
         job_script=batch.script if batch else None,
         driver_script=batch.script if batch else None,
         cells=tuple(replace(cell, **vars(known(cell.L, spaces[cell.solver]))) for cell in expected.cells),
-        notes=tuple(filter(None, (*expected.notes, note_on_known_values(resolved)))),
+        notes=tuple(
+            filter(None, (*expected.notes, note_on_known_values(resolved), *(batch.notes if batch else ())))
+        ),
     )

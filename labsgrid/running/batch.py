@@ -1,22 +1,23 @@
 """What a worker does with the runs it is handed: search, checkpoint, and deliver records."""
 
+import contextlib
 import errno
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from labsgrid.common.backoff import Backoff
+from labsgrid.common import patience
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError, read_with, refresh_folder
 from labsgrid.common.quantities import MAX_COUNT
+from labsgrid.common.retry import Retry, keep_trying
 from labsgrid.running.outbox import Outbox
 from labsgrid.running.program_search import ProgramSearch
-from labsgrid.running.search import Search
+from labsgrid.running.search import Search, warm_solver
 from labsgrid.solvers.names import parse_name, without_start_label
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.task import Effort, Limits, Run, Task
@@ -28,8 +29,6 @@ AnySearch = Search | ProgramSearch
 DELIVER_EVERY_S = 1.0
 OVERDUE_S = 5.0
 """A batch that takes this long was misjudged, and gives back the runs that wait in it."""
-STOP_PATIENCE_S = 20.0
-"""How long a batch that is told to stop keeps trying to save its work."""
 MAX_DELIVERED_STATE_BYTES = 32 * 1024
 """A larger final state stays in its own checkpoint file."""
 _MACHINE_FAULTS = (
@@ -59,75 +58,114 @@ class Batch:
     folder: Path
     checkpoint_every_s: float
     assignments: tuple[Assignment, ...]
+    has_checkpoints: bool = True
+    """False if it has a run of an outside program, which would start anew if it were stopped."""
+
+
+class FailedTry(NamedTuple):
+    error: str
+    """The cause on the first line, and then any traceback."""
+    began_s: float
+    """As a Unix time."""
+    lasted_s: float
+    is_killed: bool = False
+
+
+class Progress(NamedTuple):
+    effort: Effort | None = None
+    """Of the run that is being searched, once it has made a probe."""
+    try_began_s: float = 0.0
+    file_error: str | None = None
+    is_blocked: bool = False
+    """Whether that error keeps the batch from searching."""
 
 
 class BatchWork:
     """Only files say what was done: whatever has no record afterwards is simply handed out again.
 
     A fault of the file system is never a run's failure. The batch searches on, or waits, and tries again.
+    `on_try` is told each run's place in the batch and the time, before any of its solver's code is called.
     """
 
-    def __init__(self, batch: Batch, should_stop: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        batch: Batch,
+        should_stop: Callable[[], bool],
+        on_try: Callable[[int, float], None] = lambda *_: None,
+    ) -> None:
         self._batch = batch
         self._folder = Folder(batch.folder)
-        self._should_stop = should_stop
+        self._should_stop, self._on_try = should_stop, on_try
         self._started_s = self._delivered_s = time.monotonic()
+        self._try_began_s = 0.0
         self._finished: list[Finished] = []
         self._spent_checkpoints: list[Path] = []
         self._deliveries = 0
-        self._blocked_by: str | None = None
+        self._blocked = Retry()
+        self._current: tuple[AnySearch, Task] | None = None
         self.outbox = Outbox(self._folder)
-        self.current: tuple[AnySearch, Task] | None = None
+        self.is_compiling = True
 
     @property
-    def trouble(self) -> str | None:
-        return self._blocked_by or self.outbox.trouble
+    def progress(self) -> Progress:
+        effort = None
+        if (current := self._current) and (search := current[0]).probes:
+            effort = Effort(current[1], search.probes, search.cpu_s, search.wall_s, search.best_energy)
+        blocked_by = self._blocked.error
+        return Progress(effort, self._try_began_s, blocked_by or self.outbox.retry.error, bool(blocked_by))
 
-    @property
-    def is_blocked(self) -> bool:
-        """Whether that trouble keeps it from searching."""
-        return self._blocked_by is not None
-
-    def perform(self) -> dict[Run, str]:
-        """Returns the traceback of each run that raised. A fault of the machine is raised."""
+    def perform(self) -> dict[Run, FailedTry]:
+        """Returns the tries that failed. A fault of the machine is raised."""
+        self._compile()
         failures = {}
         self._insist(lambda: refresh_folder(self._folder.checkpoints))
         try:
-            for assignment in self._batch.assignments:
+            for place, assignment in enumerate(self._batch.assignments, 1):
                 holds_up_others = assignment is not self._batch.assignments[-1]
+                self._current, self._try_began_s = None, time.time()
+                self._on_try(place, self._try_began_s)
                 try:
                     if self._should_stop() or not self._climb(assignment, holds_up_others):
                         break
                 except FileError:
                     raise
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
                         raise
-                    failures[assignment.run] = traceback.format_exc()
+                    lasted_s = time.time() - self._try_began_s
+                    failures[assignment.run] = FailedTry(_text_of(error), self._try_began_s, lasted_s)
         finally:
-            self.current = None
+            self._current = None
             self._deliver()
-            self._insist(self.outbox.flush, STOP_PATIENCE_S)
+            self._insist(self.outbox.flush, patience.SILENCE_S)
         return failures
 
+    def _compile(self) -> None:
+        """All compiling comes first, so that a process can exit during it with nothing to save."""
+        places: dict[tuple[str, int], int] = {}
+        for place, item in enumerate(self._batch.assignments, 1):
+            places.setdefault((item.run.solver, item.run.length), place)
+        for (solver, length), place in places.items():
+            self._on_try(place, time.time())
+            # The same error is raised again in the run's own try, and is counted there.
+            with contextlib.suppress(Exception, SystemExit):
+                warm_solver(solver, length)
+        self.is_compiling, self._started_s = False, time.monotonic()
+
     def _insist(self, action: Callable[[], T], stop_patience_s: float = 0.0) -> T:
-        """Repeat a read or write that there is no going on without."""
-        backoff, stopped_s = Backoff(0.1, 10), None
-        while True:
-            if stopped_s is None and self._blocked_by and self._should_stop():
-                backoff, stopped_s = Backoff(0.1, 1), time.monotonic()
-            if backoff.is_due:
-                try:
-                    result = action()
-                except FileError as error:
-                    if stopped_s is not None and time.monotonic() - stopped_s >= stop_patience_s:
-                        raise
-                    self._blocked_by = error.problem
-                    backoff.extend()
-                else:
-                    self._blocked_by = None
-                    return result
-            time.sleep(0.05)
+        """Repeat a read or write that there is no going on without, until the batch is told to stop."""
+        while not (self._blocked.error and self._should_stop()):
+            if not self._blocked.is_due:
+                time.sleep(0.05)
+                continue
+            try:
+                result = action()
+            except FileError as error:
+                self._blocked.failed(error)
+            else:
+                self._blocked.passed()
+                return result
+        return keep_trying(action, FileError, stop_patience_s)
 
     def _climb(self, assignment: Assignment, holds_up_others: bool) -> bool:
         """Take a run through its limits. False if it was paused."""
@@ -137,7 +175,7 @@ class BatchWork:
         if without_start_label(run.solver) != run.solver and init is None:
             raise LabsgridError(f"{self._folder.manifest} has no start sequence for {run}")
         if program:
-            with closing(ProgramSearch(run, program, assignment.ladder[-1], init)) as outside:
+            with contextlib.closing(ProgramSearch(run, program, assignment.ladder[-1], init)) as outside:
                 return all(
                     self._pass(outside, Task(run, limits), holds_up_others) for limits in assignment.ladder
                 )
@@ -155,7 +193,7 @@ class BatchWork:
         return self._insist(self._folder.read_spec)
 
     def _pass(self, search: AnySearch, task: Task, holds_up_others: bool) -> bool:
-        self.current = (search, task)
+        self._current = (search, task)
         if is_over := self._search(search, task, holds_up_others):
             self._finish(search, task)
         return is_over
@@ -214,6 +252,13 @@ class BatchWork:
         self._finished, self._spent_checkpoints = [], []
         self._deliveries += 1
         self._delivered_s = time.monotonic()
+
+
+def _text_of(error: BaseException) -> str:
+    """Our own errors explain themselves. For any other, the traceback is what its author needs."""
+    if isinstance(error, LabsgridError):
+        return str(error)
+    return f"{type(error).__name__}: {error}\n{''.join(traceback.format_exception(error))}"
 
 
 def _needs_spec(solver: str) -> bool:

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from labsgrid.common.backoff import Backoff
 from labsgrid.common.files import FileError
+from labsgrid.common.retry import Retry
 from labsgrid.spec.task import Task
 from labsgrid.store.envelope import probes_saved_in
 from labsgrid.store.folder import Folder
@@ -21,9 +21,7 @@ class Outbox:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._writes: dict[Path, Callable[[], None]] = {}
-        self._backoff = Backoff(0.1, 10)
-        self.trouble: str | None = None
-        self.has_written = False
+        self.retry = Retry()
         self.overtaken: set[Task] = set()
         """Another worker has saved more of these, as when this one was suspended and thought dead."""
 
@@ -56,14 +54,11 @@ class Outbox:
         for path, write in list(self._writes.items()):
             write()
             del self._writes[path]
-            self.has_written = True
-        self.trouble = None
-        self._backoff.clear()
+        self.retry.passed()
 
     def try_flush(self) -> None:
-        if self._writes and self._backoff.is_due:
+        if self._writes and self.retry.is_due:
             try:
                 self.flush()
             except FileError as error:
-                self.trouble = error.problem
-                self._backoff.extend()
+                self.retry.failed(error)

@@ -15,13 +15,14 @@ _LONG_FORMS = {
     "-p": "--partition",
     "-q": "--qos",
     "-t": "--time",
+    "-x": "--exclude",
 }
 RESERVED = {"slurm": {"--job-name", "--array", "--wrap"}, "pbs": {"-N", "-J", "-t"}}
 """labsgrid finds its jobs by their name, and queues them as arrays."""
 GENERATED = {
     "slurm": (
         *("--partition", "--account", "--ntasks", "--cpus-per-task", "--mem", "--time"),
-        *("--output", "--export", "--mail-user", "--mail-type"),
+        *("--hint", "--output", "--export", "--mail-user", "--mail-type"),
     ),
     "pbs": ("-q", "-A", "select", "nodes", "mem", "walltime", "-V", "-S", "-j", "-o", "-M", "-m"),
 }

@@ -13,6 +13,8 @@ from labsgrid.spec.yamlfile import Node, read_yaml
 
 MAX_JOBS = 100_000
 MAX_CORES = 4096
+BASE_MEMORY_MIB = 600
+CORE_MEMORY_MIB = 400
 LOCAL_KEYS = ("kind", "workers")
 BATCH_KEYS = (
     *("jobs", "cores", "memory", "walltime", "queue", "account", "interface", "prologue"),
@@ -60,6 +62,11 @@ class Profile:
 def margin_s(walltime_s: float) -> float:
     """How long before its walltime a job stops: enough for a slow start and a slow file system."""
     return min(120.0, max(10.0, walltime_s / 60))
+
+
+def cores_that_fit(memory_bytes: int) -> int:
+    """How many searches this much memory holds. They share numba's, so each needs half of its default."""
+    return max(1, (memory_bytes // 2**20 - BASE_MEMORY_MIB) // (CORE_MEMORY_MIB // 2))
 
 
 def load_profile(path: Path) -> Profile:

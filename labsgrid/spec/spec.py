@@ -1,5 +1,6 @@
 """A resolved spec: every group, table and default replaced by its values, so that it can be frozen."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -95,15 +96,31 @@ class Spec:
         ]
 
 
+def unbroken_s(spec: Spec, solver: str) -> float:
+    """The time that a job must have left to start a run of this solver: all of it, with no checkpoint."""
+    if spec.program_of(solver) is None:
+        return 0.0
+    return (spec.t_lmts_s[-1] or math.inf) * _load_factor(spec)
+
+
+def longest_unbroken_s(spec: Spec) -> float:
+    return max((unbroken_s(spec, program.name) for program in spec.programs), default=0.0)
+
+
+def _load_factor(spec: Spec) -> float:
+    """A CPU second takes longer on a shared core."""
+    return max(1.0, spec.load_factor or 1.0) if spec.clock == "cpu" else 1.0
+
+
+def searching_s(walltime_s: float) -> float:
+    """What a job has left after starting, and before the margin for saving its work."""
+    return walltime_s - margin_s(walltime_s) - JOB_START_UP_S
+
+
 def check_limits_fit_job(spec: Spec, walltime_s: float) -> None:
     """Refuse a program's run that no job could finish: with no checkpoint, it would start for ever."""
-    if not spec.programs:
-        return
-    # A job leaves a margin for saving its work. A CPU second takes longer on a shared core.
-    searches_s = walltime_s - margin_s(walltime_s) - JOB_START_UP_S
-    t_lmt_s = spec.t_lmts_s[-1]
-    load_factor = max(1.0, spec.load_factor or 1.0) if spec.clock == "cpu" else 1.0
-    if t_lmt_s is None or t_lmt_s * load_factor > searches_s:
+    searches_s, t_lmt_s, load_factor = searching_s(walltime_s), spec.t_lmts_s[-1], _load_factor(spec)
+    if spec.programs and longest_unbroken_s(spec) > searches_s:
         most = (
             f"Set a t_lmt of at most {int(searches_s / load_factor)}s, or"
             if searches_s >= load_factor

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -22,8 +23,8 @@ from labsgrid.common.files import (
 from labsgrid.common.machine import software_versions
 from labsgrid.common.version import __version__
 from labsgrid.spec.spec import Spec
-from labsgrid.spec.task import Task
-from labsgrid.store.envelope import DamagedError
+from labsgrid.spec.task import Limits, Run, Task
+from labsgrid.store.envelope import DamagedError, probes_saved_in
 from labsgrid.store.jsonfile import from_json, to_json
 
 FORMAT = 1
@@ -53,6 +54,7 @@ class Folder:
         self.logs = self.root / "logs"
         self.keys = self.root / "keys"
         self.claims = self.root / "claims"
+        self.facts = self.root / "facts"
         self.damaged = self.root / "damaged"
         self.lock = self.root / "driver.lock"
         self.launch = self.root / "launch.json"
@@ -96,7 +98,7 @@ class Folder:
             ) from error
 
     def make_subfolders(self) -> None:
-        for path in (self.records, self.checkpoints, self.inbox, self.logs):
+        for path in (self.records, self.checkpoints, self.inbox, self.logs, self.facts):
             make_folder(path)
 
     def read_spec(self) -> Spec | None:
@@ -165,7 +167,7 @@ class Folder:
             write_atomically(path, data, **options)
 
     def mark_as_tried(self) -> None:
-        """Some job has worked. From now on, one that cannot start says something about its node alone."""
+        """Some job has worked. From now on, a job that cannot start does not end the campaign."""
         for name in names_in(self.untried_marker):
             remove_file(self.untried_marker / name)
         with contextlib.suppress(OSError):
@@ -173,6 +175,10 @@ class Folder:
 
     def checkpoint_of(self, task: Task) -> Path:
         return self.checkpoints / (task.file_stem + CHECKPOINT_SUFFIX)
+
+    def saved_probes(self, run: Run, ladder: Iterable[Limits]) -> int:
+        """How far the run's checkpoints have come."""
+        return max((probes_saved_in(self.checkpoint_of(Task(run, limits))) for limits in ladder), default=0)
 
     def delivery(self, batch_id: str, number: int) -> Path:
         return self.inbox / f"{batch_id}-{number}{DELIVERY_SUFFIX}"

@@ -17,11 +17,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from labsgrid.common import liveness
+from labsgrid.common import liveness, patience
 from labsgrid.common.errors import LabsgridError, LabsgridWarning
 from labsgrid.common.files import WriteError, make_folder, names_in, remove_file
 from labsgrid.common.liveness import Process, Silence, read_with_heartbeat, this_process
 from labsgrid.common.machine import job_id
+from labsgrid.common.version import __version__, is_older
 from labsgrid.store.envelope import DamagedError
 from labsgrid.store.folder import Folder
 from labsgrid.store.jsonfile import from_json, to_json
@@ -39,6 +40,8 @@ class Holder(Process):
     job_id: str | None
     folder: str
     since: datetime
+    version: str = "0"
+    """Of labsgrid. Versions before 0.3 left it out."""
 
     def __str__(self) -> str:
         job = f", job {self.job_id}" if self.job_id else ""
@@ -77,14 +80,14 @@ def _look(folder: Folder) -> _Sighting:
     # A copy of a busy folder carries its original's lock along.
     is_copy = _is_other_folder(Path(holder.folder), folder.root)
     runs_here = holder.runs_here()
-    is_long_silent = runs_here is None and time.time() - beat_s > liveness.SILENCE_S + CLOCK_SKEW_S
+    is_long_silent = runs_here is None and time.time() - beat_s > patience.SILENCE_S + CLOCK_SKEW_S
     return _Sighting(generation, None if is_copy or runs_here is False or is_long_silent else holder, beat_s)
 
 
 def live_holder(folder: Folder) -> Holder | None:
     """The driver at work on this folder. If its heartbeat looks old by our clock, the next is awaited."""
     first = _look(folder)
-    if not first.holder or first.holder.runs_here() or abs(time.time() - first.beat_s) < liveness.SILENCE_S:
+    if not first.holder or first.holder.runs_here() or abs(time.time() - first.beat_s) < patience.SILENCE_S:
         return first.holder
     deadline_s = time.monotonic() + 1.5 * liveness.HEARTBEAT_S
     while time.monotonic() < deadline_s:
@@ -101,9 +104,12 @@ class LockWatch:
         self._folder = folder
         self._silence = Silence()
 
-    def dead_generation(self) -> int | None:
+    def dead_generation(self, *, or_outdated: bool = False) -> int | None:
+        """With `or_outdated`, a holder that runs an older labsgrid counts as dead too."""
         sighting = _look(self._folder)
-        is_silent = self._silence.after(sighting) >= liveness.SILENCE_S
+        if or_outdated and sighting.holder and is_older(sighting.holder.version):
+            return sighting.generation
+        is_silent = self._silence.after(sighting) >= patience.SILENCE_S
         return sighting.generation if is_silent or not sighting.holder else None
 
 
@@ -111,7 +117,7 @@ def _wait_for_dead_generation(folder: Folder) -> int:
     watch, first = LockWatch(folder), _look(folder)
     if first.holder and not first.holder.runs_here():
         warnings.warn(
-            f"waiting up to {liveness.SILENCE_S:.0f} s to see whether the last driver ({first.holder}) "
+            f"waiting up to {patience.SILENCE_S:.0f} s to see whether the last driver ({first.holder}) "
             "is alive",
             LabsgridWarning,
             stacklevel=4,
@@ -150,6 +156,7 @@ class DriverLock:
             job_id=job_id(),
             folder=str(self._folder.root.resolve()),
             since=datetime.now(UTC),
+            version=__version__,
         )
         draft = self._folder.lock / f".{secrets.token_hex(8)}"
         try:

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from labsgrid.common.errors import InputError, LabsgridWarning
+from labsgrid.spec.known_targets import with_earlier_targets
 from labsgrid.spec.spec import Spec
+from labsgrid.spec.specfile import SpecLike, load_spec
 from labsgrid.spec.task import EFFORT_COLUMNS, FIRST_HIT, Effort, Record, Run, Task, limit_columns
 from labsgrid.store.envelope import DamagedError
 from labsgrid.store.folder import Folder
@@ -19,6 +22,8 @@ from labsgrid.store.ledger import Ledger
 from labsgrid.store.parts import efforts_in, rows_of
 from labsgrid.store.record import SCHEMA, TASK_COLUMNS
 from labsgrid.store.scan import Flaw, Scan
+
+PathArgument = str | PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,24 @@ def cut_short_rows(ledger: Ledger, checkpoints: list[Record]) -> list[Record]:
     rows = [record for record in checkpoints if ledger.is_cut_short(Task.of(record).run)]
     rows.sort(key=lambda row: -row["runtime"])
     return [row | {"t_lmt": None, "probe_lmt": None, "clock": FIRST_HIT} for row in rows]
+
+
+def resolve_campaign(
+    spec: SpecLike, out: PathArgument | None, cluster: PathArgument | None, workers: int | None = None
+) -> tuple[Spec, Folder]:
+    """The one path from a user's arguments to a campaign, for `plan`, `run` and `submit` alike."""
+    resolved = load_spec(spec, cluster=cluster, workers=workers)
+    folder = Folder(Path("results") / resolved.name if out is None else out)
+    return as_begun(resolved, folder), folder
+
+
+def as_begun(spec: Spec, folder: Folder) -> Spec:
+    """With the folder's own targets, where the bundled table has changed since."""
+    folder.check_writable_as_results()
+    try:
+        return with_earlier_targets(spec, folder.read_spec(), folder.written_spec)
+    except DamagedError:  # starting the campaign writes its manifest anew
+        return spec
 
 
 def check_same_solvers(folder: Folder, spec: Spec) -> None:

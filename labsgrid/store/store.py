@@ -87,12 +87,15 @@ class Store:
         self._states = PartWriter(self.lock, self.folder.states, STATE_SCHEMA)
         self.commit()
         self.reuse_hits()
-        if self.ledger.stopped_lengths:
-            self._record_cut_short([record for _, record in Scan(self.folder).checkpoints()])
 
-    def _record_cut_short(self, checkpoints: list[Record]) -> None:
-        """Their effort belongs to the hit's. The checkpoints stay, for a spec without `stop`."""
-        if self.add(cut_short_rows(self.ledger, checkpoints)):
+    def record_cut_short(self) -> None:
+        """Record the runs that a first hit has ended, since their effort belongs to the hit's.
+
+        Call it only when no worker has them, or a record would hold less than its run spent. The
+        checkpoints stay, for a spec without `stop`.
+        """
+        saved = Scan(self.folder).checkpoints() if self.ledger.stopped_lengths else ()
+        if self.add(cut_short_rows(self.ledger, [record for _, record in saved])):
             self.commit()
 
     def _remember(self, effort: Effort, place: Path | bytes) -> None:
@@ -200,9 +203,8 @@ class Store:
 
     def tidy(self) -> None:
         """Once no batch is at work: record what a first hit cut short, and delete what is of no more use."""
-        saved = list(Scan(self.folder).checkpoints())
-        self._record_cut_short([record for _, record in saved])
-        checkpoints = [(path, Effort.of(record)) for path, record in saved]
+        self.record_cut_short()
+        checkpoints = [(path, Effort.of(record)) for path, record in Scan(self.folder).checkpoints()]
         open_runs = self.ledger.open_among(effort.task.run for _, effort in checkpoints)
         with contextlib.suppress(OSError):
             for path, effort in checkpoints:

@@ -47,16 +47,18 @@ class Campaign:
         return read_launch(Folder(self.out)).job_name
 
     def jobs(self, states="PD,R,CG,S", column="%i"):
-        return shell("squeue", "-h", "-r", "-n", self.job_name, "-t", states, "-o", column).split()
+        names = ",".join(read_launch(Folder(self.out)).job_names)
+        return shell("squeue", "-h", "-r", "-n", names, "-t", states, "-o", column).split()
 
     def processes_of(self, job, module="worker"):
+        """Parents first: a worker, and then its forks, of which the last search."""
         found = []
         for process in psutil.process_iter(["cmdline"]):
             words = process.info["cmdline"] or ()
             with contextlib.suppress(psutil.Error):
                 is_ours = str(self.out) in words and f"labsgrid.cluster.{module}" in words
                 found += [process] if is_ours and process.environ().get("LABSGRID_JOB") == job else []
-        return found
+        return sorted(found, key=lambda process: len(process.parents()))
 
     def driver_job(self):
         def driving():

@@ -1,7 +1,8 @@
 """Submitted campaigns whose file operations fail: `python -m tests.cluster.faulty_disk PLACE HOW ...`.
 
-Each job is a fork of this process, with the real worker, lock, driver and Dask. Its driver is a thread, so
-that one count covers the operations of both. A scheduler that always has a next job stands in for SLURM.
+Each job is a fork of this process, with the real worker, lock, driver and Dask. Its driver and searches are
+threads, so that one count covers all their operations. A scheduler that always has a next job stands in
+for SLURM.
 """
 
 import contextlib
@@ -21,14 +22,13 @@ from pathlib import Path
 import labsgrid
 from labsgrid.cluster.dasksettings import own_dask_settings
 from labsgrid.cluster.driver import __main__ as driver
-from labsgrid.cluster.driver import in_job, loop, staffing
+from labsgrid.cluster.driver import in_job
+from labsgrid.cluster.exit_codes import TRY_LATER
 from labsgrid.cluster.launch import new_launch, write_launch
-from labsgrid.cluster.logs import TRY_LATER
 from labsgrid.cluster.schedulers import base
 from labsgrid.cluster.worker import __main__ as worker
-from labsgrid.cluster.worker import job, takeover
-from labsgrid.common import liveness
-from labsgrid.running import batch
+from labsgrid.cluster.worker import own_driver
+from labsgrid.common import liveness, patience
 from labsgrid.store.folder import Folder
 from tests.store.driving import SPEC, after_calls, drive
 
@@ -83,7 +83,7 @@ class Disk:
 
 
 class DriverThread(threading.Thread):
-    """As much of a child process as `Takeover` uses."""
+    """As much of a child process as `OwnDriver` uses."""
 
     def __init__(self, command, stdin):
         super().__init__(daemon=True)
@@ -106,8 +106,9 @@ def be_a_job(folder, launch, disk, name):
     def call(command, **_):
         if command[0] == "scancel":
             (folder.root.parent / "cancelled jobs").touch()
-        rows = [f"{name}|{launch.job_name}|RUNNING|None", f"99_[1-9]|{launch.job_name}|PENDING|Priority"]
-        return "<left|UNLIMITED|left>\n" + "".join(f"<job|{row}|job>\n" for row in rows)
+        rows = [(name, launch.job_name, "RUNNING"), (98, launch.spare_job_name, "PENDING")]
+        rows += [(f"99_{task}", launch.job_name, "PENDING") for task in range(1, 10)]
+        return "".join("<job|{}|{}|{}|UNLIMITED||||None|job>\n".format(*row) for row in rows)
 
     base.call, os.environ["LABSGRID_JOB"] = call, name
     os.dup2(os.open(folder.root.parent / "log", os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
@@ -115,7 +116,7 @@ def be_a_job(folder, launch, disk, name):
     sys.argv[1:] = [str(folder.root), "--name", name, *began, "--may-drive", launch.folder]
     disk.install()
     with own_dask_settings():
-        worker._work(worker._options())
+        worker._work(worker._options(), None)
 
 
 def campaign(place, how, nth):
@@ -151,16 +152,14 @@ def main(place, how, first=1, step=1):
     drive(place / "begun", after_calls(3), **CAMPAIGN, cluster=profile)  # so that there is a state to read
     labsgrid.plan(SPEC | {"cluster": profile}, out=place / "warm")  # imports dask-jobqueue once for all
     labsgrid.solve(21)
-    takeover.subprocess = types.SimpleNamespace(
+    own_driver.subprocess = types.SimpleNamespace(
         Popen=DriverThread, PIPE=0, TimeoutExpired=subprocess.TimeoutExpired
     )
-    liveness.HEARTBEAT_S, liveness.SILENCE_S, job.CLAIM_AFTER_S = 0.5, 5.0, 0.0
-    staffing.BLOCKED_PATIENCE_S, batch.STOP_PATIENCE_S = 3.0, 3.0
-    if how == "lost":
-        loop.GIVE_WAY_AFTER_S = 1.0
+    liveness.HEARTBEAT_S, patience.SILENCE_S, patience.STOP_S = 0.2, 4.0, 10.0
+    if how in ("full", *SICK):
+        patience.HAND_OVER_S, patience.WORKING_S = 3.0, 1.0
     if how == "full":
-        loop.GIVE_WAY_AFTER_S, loop.NOTIFY_AFTER_S, loop.GIVE_UP_AFTER_S = 1.0, 2.0, 10.0
-        loop.LAST_FOLD_PATIENCE_S = 0.0
+        patience.TELL_S, patience.GIVE_UP_S = 2.0, 10.0
     assert in_job  # imported before the forks
     for nth in itertools.count(int(first), int(step)):
         (place / str(nth)).mkdir()

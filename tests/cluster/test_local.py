@@ -22,6 +22,7 @@ from labsgrid.cluster import commands
 from labsgrid.cluster.address import new_key, read_address, security_for
 from labsgrid.common.errors import LabsgridWarning
 from labsgrid.problem.known import Known
+from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
 from tests.commands import (
     assert_as_if_unbroken,
@@ -49,7 +50,7 @@ def endless_campaign(tmp_path):
     driver = start("run", spec, "--out", tmp_path / "r", "--workers", 2)
     try:
         wait_for_search(tmp_path / "r", runs=2)
-        yield driver, driver.children()
+        yield driver, driver.children(recursive=True)
     finally:
         if driver.poll() is None:
             driver.kill()
@@ -85,14 +86,14 @@ def test_a_live_campaign_is_closed_to_others_and_saves_all_on_ctrl_c(tmp_path):
     assert all(map(is_gone, workers))
     after = labsgrid.status(folder.root)
     assert (after.state, after.done, len(after.runs)) == ("stopped", 0, 2)
-    assert after.core_hours_used >= status["core_hours_used"]
+    assert after.core_hours_held > after.core_hours_used >= status["core_hours_used"]
 
 
 def assert_only_the_keys_open(folder):
     driver = read_address(folder)
     (address,) = driver.listeners
     with Client(address, security=security_for(driver.key), set_as_default=False) as client:
-        assert len(client.nthreads()) == 2
+        assert sum(client.nthreads().values()) == 2
     # This intruder trusts the driver, so that it is the driver who must refuse.
     other = new_key()
     trusting = Security(tls_ca_file=driver.key, tls_client_cert=other, tls_client_key=other)
@@ -135,8 +136,8 @@ def test_kills_at_random_instants_change_no_result(tmp_path, kills):
             wait_for(lambda: driver.poll() is not None or any(out.glob(f"checkpoints/*-s{seeds}-*")))  # noqa: B023
         time.sleep(chance.uniform(0, 0.2 if kill % 4 != 3 else 2))
         with contextlib.suppress(psutil.NoSuchProcess):
-            workers = driver.children()
-            for victim in [[driver], workers[:1], [driver, *workers]][kill % 3]:
+            workers = driver.children(recursive=True)
+            for victim in [[driver], chance.sample(workers, bool(workers)), [driver, *workers]][kill % 3]:
                 victim.kill()
         driver.communicate()
         assert driver.returncode in ((0,) if kill % 3 == 1 else (0, -9))
@@ -158,6 +159,24 @@ def test_a_task_that_raises_fails_alone_and_makes_no_record(tmp_path):
     status = labsgrid.status(tmp_path / "r")
     assert (status.state, status.done, status.failed, status.pending) == ("failed", 8, 4, 0)
     assert "failed 3 times" in Path(status.failures[0].log).read_text()
+
+
+@pytest.mark.parametrize(
+    ("how", "said"),
+    [
+        ("abort", "died of signal 6"),
+        ("_exit", "exited with code 0"),
+        ("exit", "SystemExit"),
+        ("kill", "'memory'"),
+    ],
+)
+def test_a_run_that_ends_its_process_fails_alone_and_its_neighbour_goes_on(tmp_path, how, said):
+    solver = {"name": "tests.faulty_solvers:Ending", "how": how}
+    spec = write_yaml(tmp_path / "s.yaml", solver=solver, L=[9, 7], seeds=1, t_lmt="2s", target="none")
+    assert said in cli("run", spec, "--out", tmp_path / "r", "--workers", 2, exit_code=1).stderr
+    assert [(row["L"], row["attempts"]) for row in rows(tmp_path / "r")] == [(9, 1)]
+    failed = [fact for fact in read_facts(Folder(tmp_path / "r")) if fact.error]
+    assert [(fact.run.length, fact.job) for fact in failed] == [(7, "local")] * 3
 
 
 @pytest.mark.slow
@@ -219,8 +238,8 @@ def test_purged_files_are_written_anew_and_the_users_dask_settings_stay_out(tmp_
         for name in ("campaign.json", "launch.json"):
             (out / name).unlink()
         workers[0].kill()  # so that a new one must find the driver
-        wait_for(lambda: "connected" in "".join(path.read_text() for path in out.glob("logs/worker-*")))
-        wait_for(lambda: len({run.worker for run in wait_for_search(out, 2).runs}) == 2)
+        wait_for(lambda: "connected" in "".join(path.read_text() for path in out.glob("logs/worker*")))
+        wait_for_search(out, 2)
         assert (out / "launch.json").exists() and (out / "keys").stat().st_mode & 0o077 == 0
         assert len(labsgrid.cancel(out).runs) >= 1
         driver.communicate(timeout=30)

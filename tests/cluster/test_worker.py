@@ -14,7 +14,7 @@ def test_a_batch_that_gets_no_thread_is_not_held(tmp_path, monkeypatch):
     def refuse(_):
         raise RuntimeError("can't start new thread")
 
-    batches = HeldBatches(1)
+    batches = HeldBatches(1, "job")
     monkeypatch.setattr(threading.Thread, "start", refuse)
     with pytest.raises(RuntimeError, match="new thread"):
         batches.start(Batch("one", tmp_path, 60, ()))

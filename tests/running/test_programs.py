@@ -50,7 +50,7 @@ def perform(path, should_stop=lambda: False):
             store.collect()
         store.commit()
     return sorted(rows_of(folder.root), key=lambda row: (row["seed"], row["t_lmt"] or 0)), "".join(
-        failures.values()
+        failure.error for failure in failures.values()
     )
 
 

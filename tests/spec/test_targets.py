@@ -9,8 +9,8 @@ from click.testing import CliRunner
 import labsgrid
 from labsgrid import InputError, LabsgridWarning, load_spec
 from labsgrid.cli.main import cli
-from labsgrid.store.begun import as_begun
 from labsgrid.store.folder import Folder
+from labsgrid.store.reading import as_begun
 from tests.commands import rows, write_yaml
 from tests.own_finds import with_own_finds
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from labsgrid import LabsgridWarning
-from labsgrid.common import files, liveness
+from labsgrid.common import files, liveness, patience
 from labsgrid.store.folder import Folder
 from labsgrid.store.lock import DriverLock, LockedError, LockWatch, live_holder
 
@@ -54,7 +54,7 @@ def test_a_heartbeat_keeps_a_driver_on_another_host_in_place(folder):
 
 
 def test_a_silent_driver_on_another_host_is_replaced_and_writes_no_more(folder, monkeypatch):
-    monkeypatch.setattr(liveness, "SILENCE_S", 0.2)
+    monkeypatch.setattr(patience, "SILENCE_S", 0.2)
     frozen = DriverLock(folder)
     frozen.is_beating = False
     move_to_another_host(folder)

@@ -43,7 +43,7 @@ def test_a_solver_that_ignores_its_start_makes_no_record(tmp_path):
     with Store(Folder(tmp_path / "r"), spec) as store:
         assignment = Assignment(next(store.ledger.open_runs(spec.series)), spec.ladder, None)
         failures = BatchWork(Batch("b", tmp_path / "r", 300, (assignment,)), lambda: False).perform()
-    assert "did not start from" in failures[assignment.run]
+    assert "did not start from" in failures[assignment.run].error
 
 
 def test_runs_from_other_starts_are_never_pooled(tmp_path):

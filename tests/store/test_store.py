@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import labsgrid
+from labsgrid.common import patience
 from labsgrid.running import batch
 from labsgrid.store import parts
 from labsgrid.store.reading import read_results
@@ -148,7 +149,7 @@ def test_a_failed_write_at_any_point_loses_nothing(tmp_path, monkeypatch, good_w
 
     with monkeypatch.context() as patch, pytest.raises(labsgrid.LabsgridError, match="No space left"):
         patch.setattr(os, "fsync", fsync)
-        patch.setattr(batch, "STOP_PATIENCE_S", 0)
+        patch.setattr(patience, "SILENCE_S", 0)
         drive(tmp_path, lambda: bool(failures))
     assert labsgrid.verify(tmp_path).problems == ()
     assert not list(tmp_path.rglob("*.tmp"))
@@ -165,13 +166,13 @@ def test_a_batch_searches_on_in_memory_while_its_writes_fail(tmp_path, monkeypat
     real_fsync, troubles = os.fsync, set()
 
     def fsync(descriptor):
-        troubles.add(work.trouble)
-        if not work.is_blocked:  # which it is only once the search has reached its limit
+        troubles.add(work.progress.file_error)
+        if not work.progress.is_blocked:  # which it is only once the search has reached its limit
             raise OSError(errno.ENOSPC, "No space left on device")
         real_fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", fsync)
-    assert work.perform() == {} and work.trouble is None
+    assert work.perform() == {} and work.progress.file_error is None
     assert any("No space left" in (trouble or "") for trouble in troubles)
     (row,) = read_results(tmp_path / "full").records.to_pylist()
     assert (course(row), row["attempts"]) == (course(rows(tmp_path / "calm")[0]), 1)
@@ -184,7 +185,7 @@ def test_an_older_checkpoint_never_replaces_a_further_one(tmp_path):
     further = []
 
     def sleeps_while_another_goes_on():
-        if work.current and not further:
+        if work.progress.effort and not further:
             drive(tmp_path, after_calls(8), **spec)
             further.append(checkpoint.read_bytes())
         return False

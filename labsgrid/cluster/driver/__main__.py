@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Callable
 
 from labsgrid.cluster.dasksettings import own_dask_settings
-from labsgrid.cluster.logs import TRY_LATER, log_line
+from labsgrid.cluster.exit_codes import FAILED, TRY_LATER
+from labsgrid.cluster.logs import log_line
 from labsgrid.cluster.signals import caught_signals, wait_for_eof
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError
@@ -27,10 +28,10 @@ def _drive(stack: contextlib.ExitStack, should_stop: Callable[[], bool]) -> int:
         drive_in_job(stack, Folder(folder), submitted_as, int(generation), own_job, should_stop)
     except LabsgridError as error:
         log_line(f"the driver stops: {error}")
-        return 0 if isinstance(error, LockedError) else TRY_LATER if isinstance(error, FileError) else 1
+        return 0 if isinstance(error, LockedError) else TRY_LATER if isinstance(error, FileError) else FAILED
     except Exception as error:
         log_line(traceback.format_exc())
-        return TRY_LATER if isinstance(error, OSError) else 1
+        return TRY_LATER if isinstance(error, OSError) else FAILED
     return 0
 
 

@@ -1,51 +1,49 @@
-"""Keeps each worker thread supplied with one batch, through a Dask client."""
+"""Sends batches to workers, one for each core, and learns how they are, through a Dask client."""
 
 import contextlib
 import inspect
 import queue
 import secrets
 import time
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker, Scheduler
 from distributed.scheduler import heartbeat_interval
 
-from labsgrid.cluster.driver.pools.base import CannotGoOnError, Seat
+from labsgrid.cluster.driver.pools.base import Worker
+from labsgrid.cluster.exit_codes import DONE
+from labsgrid.cluster.steps import CannotGoOnError
 from labsgrid.cluster.worker import tasks
 from labsgrid.cluster.worker.connection import report_every_s
-from labsgrid.common import liveness
-from labsgrid.common.files import FileError
+from labsgrid.common import liveness, patience
 from labsgrid.common.version import __version__
 from labsgrid.running.batch import Batch
 from labsgrid.spec.task import Effort, Limits, Run, Task
-
-RECALL_WITHIN_S = 30.0
+from labsgrid.store.facts import Fact
 
 
 @dataclass
-class Flight:
-    """A batch that is with a worker."""
-
+class SentBatch:
     batch_id: str
     runs: list[Run]
-    seat: Seat
+    worker: Worker
+    has_checkpoints: bool
     future: "Future[None]"
     is_recalled: bool = False
 
 
-@dataclass(frozen=True)
-class Returned:
+class Returned(NamedTuple):
     runs: list[Run]
-    seat: Seat
-    tracebacks: dict[Run, str]
-    is_lost: bool = False
+    worker: Worker
+    is_lost: bool
 
 
-@dataclass(frozen=True)
-class Arrival:
-    seat: Seat
+class Arrival(NamedTuple):
+    worker: Worker
     batches: dict[str, list[Run]]
     """Those that it already holds."""
 
@@ -55,134 +53,128 @@ class Dispatcher:
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self.seats: dict[str, Seat] = {}
-        self.flights: dict[str, Flight] = {}
-        self._silences: dict[str, liveness.Silence] = {}
+        self.workers: dict[str, Worker] = {}
+        self.sent: dict[str, SentBatch] = {}
+        self._silences: defaultdict[str, liveness.Silence] = defaultdict(liveness.Silence)
         self._slowest_report_s = 0.0
-        self._landed: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     @property
-    def slots(self) -> int:
-        return sum(seat.threads for seat in self.seats.values())
+    def cores(self) -> int:
+        return sum(worker.cores for worker in self.workers.values())
 
-    def free_slots(self) -> list[Seat]:
-        """One entry for each idle thread. Busy workers come first, so that whole jobs fall idle."""
-        with_room = [seat for seat in self.seats.values() if seat.busy < seat.threads]
-        willing = [seat for seat in with_room if not (seat.is_dismissed or seat.trouble) and seat.rest.is_due]
-        willing.sort(key=lambda seat: -seat.busy)
-        return [seat for seat in willing for _ in range(seat.threads - seat.busy)]
-
-    def send(self, batch: Batch, seat: Seat) -> None:
-        runs = [item.run for item in batch.assignments]
-        self._fly(batch.id, batch.id, runs, seat, tasks.perform_batch, batch, __version__)
-
-    def adopt(self, batch_id: str, runs: list[Run], seat: Seat) -> Flight:
-        return self._fly(
-            f"{batch_id}-{secrets.token_hex(4)}", batch_id, runs, seat, tasks.await_batch, batch_id
+    def with_free_cores(self) -> list[Worker]:
+        """Busy workers come first, so that whole jobs fall idle."""
+        free = [one for one in self.workers.values() if one.busy < one.cores and one.retry.is_due]
+        return sorted(
+            (one for one in free if not (one.is_dismissed or one.file_error)), key=lambda one: -one.busy
         )
 
-    def _fly(self, key: str, batch_id: str, runs: list[Run], seat: Seat, *call: Any) -> Flight:
-        future = self._client.submit(*call, key=key, workers=[seat.address], retries=0)
-        self.flights[key] = Flight(batch_id, runs, seat, future)
-        seat.busy += 1
-        future.add_done_callback(lambda done: self._landed.put(str(done.key)))
-        return self.flights[key]
+    def send(self, batch: Batch, worker: Worker) -> None:
+        future = self._submit(batch.id, worker, tasks.perform_batch, batch, __version__)
+        runs = [item.run for item in batch.assignments]
+        self.sent[batch.id] = SentBatch(batch.id, runs, worker, batch.has_checkpoints, future)
+
+    def adopt(self, batch_id: str, runs: list[Run], worker: Worker, has_checkpoints: bool) -> SentBatch:
+        """Wait for a batch that an earlier driver sent."""
+        key = f"{batch_id}-{secrets.token_hex(4)}"
+        future = self._submit(key, worker, tasks.await_batch, batch_id)
+        return self.sent.setdefault(key, SentBatch(batch_id, runs, worker, has_checkpoints, future))
+
+    def _submit(self, key: str, worker: Worker, *call: Any) -> "Future[None]":
+        future: Future[None] = self._client.submit(*call, key=key, workers=[worker.address], retries=0)
+        future.add_done_callback(lambda _: self._ended.put(key))
+        worker.busy += 1
+        return future
 
     def returns(self, wait_s: float) -> list[Returned]:
         """The batches that have ended, after waiting a little for the first."""
         keys = []
         with contextlib.suppress(queue.Empty):
-            keys.append(self._landed.get(timeout=wait_s))
+            keys.append(self._ended.get(timeout=wait_s))
             while True:
-                keys.append(self._landed.get_nowait())
-        return [self._land(key) for key in dict.fromkeys(keys) if key in self.flights]
+                keys.append(self._ended.get_nowait())
+        return [self._take_back(key) for key in dict.fromkeys(keys) if key in self.sent]
 
-    def _land(self, key: str, is_lost: bool = False) -> Returned:
-        flight = self.flights.pop(key)
-        future, seat = flight.future, flight.seat
+    def _take_back(self, key: str, is_lost: bool = False) -> Returned:
+        sent = self.sent.pop(key)
+        future, worker = sent.future, sent.worker
         error = future.exception() if future.status == "error" else None
         is_lost |= isinstance(error, KilledWorker | tasks.DisconnectedError)
         is_lost |= future.status not in ("finished", "error")
         # Dask would run a finished task again if its worker died while the future was held.
         future.release()
-        seat.busy -= 1
+        worker.busy -= 1
         if isinstance(error, tasks.VersionError):
             raise CannotGoOnError(str(error))
-        if is_lost:
-            seat.rest.extend()  # the next roll call is likely to miss it
-        elif error is None or isinstance(error, tasks.RunsFailedError):
-            seat.error = None
-            seat.rest.clear()
+        if is_lost or error:
+            worker.retry.failed("its connection broke" if is_lost or not error else error)
         else:
-            seat.error = error.problem if isinstance(error, FileError) else repr(error)
-            seat.rest.extend()
-        tracebacks = error.tracebacks if isinstance(error, tasks.RunsFailedError) else {}
-        return Returned(flight.runs, seat, tracebacks, is_lost)
+            worker.retry.passed()
+        return Returned(sent.runs, worker, is_lost)
 
     def call_roll(self) -> tuple[list[Returned], list[Arrival]]:
         """Learn which workers are connected, and how they are. Those that have gone lose their batches."""
         roll = self._ask_scheduler(_roll)
-        new = [address for address in roll if address not in self.seats]
+        new = [address for address in roll if address not in self.workers]
         arrivals = [_arrival(*hello) for hello in self._ask_scheduler(_hellos, new)] if new else []
         # A worker that has connected anew is gone from its old address, whatever Dask thinks.
-        returning = {arrival.seat.id for arrival in arrivals}
+        returning = {arrival.worker.id for arrival in arrivals}
         gone = [
             address
-            for address, seat in self.seats.items()
-            if address not in roll or seat.id in returning or self._is_silent(seat, roll[address][0])
+            for address, worker in self.workers.items()
+            if address not in roll or worker.id in returning or self._is_silent(worker, roll[address][0])
         ]
         if lingering := [address for address in gone if address in roll]:
             self._ask_scheduler(_disconnect, lingering)
         for address in gone:
-            del self.seats[address]
+            del self.workers[address]
             self._silences.pop(address, None)
-        self.seats |= {arrival.seat.address: arrival.seat for arrival in arrivals}
+        self.workers |= {arrival.worker.address: arrival.worker for arrival in arrivals}
         self._slowest_report_s = max(self._slowest_report_s, report_every_s(heartbeat_interval(len(roll))))
-        for address, seat in self.seats.items():
+        for address, worker in self.workers.items():
             if health := roll[address][1:]:
-                seat.takes_orders = True
-                seat.trouble, seat.is_blocked, seat.has_written = health
-        orphans = (
-            [key for key, one in self.flights.items() if one.seat.address not in self.seats] if gone else []
-        )
-        return [self._land(key, is_lost=True) for key in orphans], arrivals
+                worker.takes_orders = True
+                worker.file_error, worker.waits_for_files = health
+        orphans = [key for key, one in self.sent.items() if one.worker.address in gone] if gone else []
+        return [self._take_back(key, is_lost=True) for key in orphans], arrivals
 
-    def _is_silent(self, seat: Seat, last_seen_s: float) -> bool:
+    def _is_silent(self, worker: Worker, last_seen_s: float) -> bool:
         """A suspended job keeps its connection. Dask's own check for that comes minutes late."""
-        if seat.address not in self._silences:
-            self._silences[seat.address] = liveness.Silence()
-        silent_s = self._silences[seat.address].after(last_seen_s)
-        return seat.is_ours and silent_s > liveness.SILENCE_S + 2 * self._slowest_report_s
+        silent_s = self._silences[worker.address].after(last_seen_s)
+        return worker.is_ours and silent_s > patience.SILENCE_S + 2 * self._slowest_report_s
 
-    def running(self) -> list[tuple[str, Effort]]:
-        """Each running task as of its worker's last heartbeat, with that worker's name."""
+    def running(self) -> list[tuple[Effort, Fact]]:
+        """Each try as of its worker's last heartbeat, with the fact that it has worked for so long."""
         return [
-            (self.seats[address].name, Effort(Task(Run(*run), Limits(*limits)), *spent))
+            (
+                Effort(Task(Run(*run), Limits(*limits)), *spent),
+                Fact("worked", worker.host, worker.job, Run(*run), began_s=began_s, lasted_s=lasted_s),
+            )
             for address, reported in self._ask_scheduler(_progress)
-            if address in self.seats
-            for run, limits, *spent in reported
+            if (worker := self.workers.get(address))
+            for run, limits, *spent, began_s, lasted_s in reported
         ]
 
-    def recall(self, flights: list[Flight]) -> None:
+    def recall(self, batches: list[SentBatch]) -> None:
         """Have these batches checkpoint and come back."""
-        flights = [flight for flight in flights if not flight.is_recalled and flight.seat.takes_orders]
-        self._order([(one.seat.address, {"op": tasks.PAUSE, "batch_id": one.batch_id}) for one in flights])
-        for flight in flights:
-            flight.is_recalled = True
+        batches = [sent for sent in batches if not sent.is_recalled and sent.worker.takes_orders]
+        self._order([(one.worker.address, {"op": tasks.PAUSE, "batch_id": one.batch_id}) for one in batches])
+        for sent in batches:
+            sent.is_recalled = True
 
-    def dismiss(self, seats: list[Seat], is_sick: bool = False) -> None:
+    def dismiss(self, workers: Iterable[Worker], reason: str, exit_code: int = DONE) -> None:
         """Our own workers save and exit. Those of the user's cluster save, and get no more work."""
-        seats = [seat for seat in seats if not seat.is_dismissed]
-        order = {"op": tasks.DISMISS, "is_sick": is_sick}
-        self._order([(seat.address, order) for seat in seats if seat.takes_orders])
-        for seat in seats:
-            seat.is_dismissed = True
+        workers = [worker for worker in workers if not worker.is_dismissed]
+        order = {"op": tasks.DISMISS, "reason": reason, "exit_code": exit_code}
+        self._order([(worker.address, order) for worker in workers if worker.takes_orders])
+        for worker in workers:
+            worker.is_dismissed = True
 
-    def ask_for_relief(self, own_job: str) -> None:
+    def ask_others_to_drive(self, own_job: str) -> None:
         """Have the other jobs watch the lock, as they do when no driver answers."""
-        self._order(
-            [(one.address, {"op": tasks.DOUBT}) for one in self.seats.values() if one.name != own_job]
-        )
+        others = [worker for worker in self.workers.values() if worker.job != own_job]
+        self._order([(worker.address, {"op": tasks.WATCH_LOCK}) for worker in others])
 
     def _order(self, orders: list[tuple[str, dict[str, Any]]]) -> None:
         if orders:
@@ -195,10 +187,10 @@ class Dispatcher:
 
     def cancel_all(self) -> None:
         """Have all batches checkpoint and end, on workers of the user's that go on living."""
-        batch_ids = {flight.batch_id for flight in self.flights.values()}
+        batch_ids = {sent.batch_id for sent in self.sent.values()}
         with contextlib.suppress(OSError, RuntimeError):
-            self._client.cancel([flight.future for flight in self.flights.values()])
-            deadline_s = time.monotonic() + RECALL_WITHIN_S
+            self._client.cancel([sent.future for sent in self.sent.values()])
+            deadline_s = time.monotonic() + patience.STOP_S
             while batch_ids and time.monotonic() < deadline_s:
                 time.sleep(0.1)
                 answers = self._client.run(tasks.batches_at_work, on_error="ignore")
@@ -208,9 +200,11 @@ class Dispatcher:
 def _arrival(address: str, name: str, host: str, threads: int, hello: dict[str, Any] | None) -> Arrival:
     if hello is None:
         # An order that a worker does not know would close it.
-        return Arrival(Seat(address, address, name, host, threads, is_ours=False, takes_orders=False), {})
+        return Arrival(Worker(address, address, name, host, threads, is_ours=False, takes_orders=False), {})
     batches = {batch_id: [Run(*run) for run in runs] for batch_id, runs in hello["batches"].items()}
-    return Arrival(Seat(address, hello["id"], hello["name"], hello["host"], threads), batches)
+    # The hello may have waited at the scheduler for a moment, which is within any job's margin.
+    times_s = time.monotonic() - hello["age_s"], time.monotonic() + hello["left_s"]
+    return Arrival(Worker(address, hello["id"], hello["job"], hello["host"], threads, *times_s), batches)
 
 
 async def _answer(question: Any, arguments: tuple[Any, ...], dask_scheduler: Scheduler) -> SimpleNamespace:
@@ -224,7 +218,7 @@ def _roll(dask_scheduler: Scheduler) -> dict[str, list[Any]]:
     for address, worker in dask_scheduler.workers.items():
         if worker.status.name in ("running", "paused"):
             report = worker.metrics.get(tasks.REPORT)
-            health = [report["trouble"], report["is_blocked"], report["has_written"]] if report else []
+            health = [report["file_error"], report["is_blocked"]] if report else []
             roll[address] = [worker.last_seen, *health]
     return roll
 
@@ -239,7 +233,7 @@ def _hellos(addresses: list[str], dask_scheduler: Scheduler) -> list[tuple[Any, 
 def _progress(dask_scheduler: Scheduler) -> list[tuple[str, Any]]:
     workers = dask_scheduler.workers.items()
     return [
-        (address, report["tasks"]) for address, one in workers if (report := one.metrics.get(tasks.REPORT))
+        (address, report["tries"]) for address, one in workers if (report := one.metrics.get(tasks.REPORT))
     ]
 
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from labsgrid.cluster.dasksettings import own_dask_settings
-from labsgrid.cluster.driver.pools.base import CannotGoOnError, Pool
+from labsgrid.cluster.driver.pools.base import Pool
 from labsgrid.cluster.launch import Launch
 from labsgrid.cluster.notify import notify
 from labsgrid.cluster.status.progress import Status
+from labsgrid.cluster.steps import CannotGoOnError
 from labsgrid.common.errors import LabsgridError
 from labsgrid.spec.spec import Spec
 from labsgrid.store.store import Store
@@ -28,16 +29,14 @@ def drive_in_foreground(
 ) -> None:
     """Drive a loaded store until the work runs out or `should_stop` says so. No worker outlives this."""
     from labsgrid.cluster.driver.dask_scheduler import open_dask_scheduler
-    from labsgrid.cluster.driver.loop import Driver, Post
+    from labsgrid.cluster.driver.loop import Driver
 
     with contextlib.ExitStack() as stack:
-        if own_client:
-            post = Post(launch, own_client, pool)
-        else:
+        client, address = own_client, None
+        if client is None:
             stack.enter_context(own_dask_settings())
             client, address = stack.enter_context(open_dask_scheduler(store.folder, spec.cluster))
-            post = Post(launch, client, pool, address)
-        driver, message = Driver(store, spec, post), None
+        driver, message = Driver(store, spec, launch, client, pool, address), None
         try:
             try:
                 outcome = driver.drive(should_stop, on_progress)

@@ -5,23 +5,22 @@ from collections.abc import Callable
 from pathlib import Path
 
 from labsgrid.cluster.driver.dask_scheduler import open_dask_scheduler
-from labsgrid.cluster.driver.loop import Driver, Outcome, Post
-from labsgrid.cluster.driver.pools.base import CannotGoOnError
+from labsgrid.cluster.driver.loop import Driver, Outcome
 from labsgrid.cluster.driver.pools.jobs import JobPool
 from labsgrid.cluster.launch import Launch, read_launch, write_launch
 from labsgrid.cluster.logs import log_line
 from labsgrid.cluster.notify import notify
+from labsgrid.cluster.schedulers import scheduler_for
 from labsgrid.cluster.status.progress_log import ProgressLog
-from labsgrid.common.backoff import patiently
+from labsgrid.cluster.steps import CannotGoOnError
+from labsgrid.common import patience
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError, ReadError, as_spelled
+from labsgrid.common.retry import keep_trying, text_of
 from labsgrid.spec.spec import Spec
 from labsgrid.store.folder import Folder
 from labsgrid.store.lock import DriverLock
 from labsgrid.store.store import Store
-
-START_PATIENCE_S = 45.0
-END_PATIENCE_S = 45.0
 
 
 def drive_in_job(
@@ -35,20 +34,20 @@ def drive_in_job(
     """Dask is left open on `stack`: closing it may wait on dead workers, and the lock must not."""
     lock = DriverLock(folder, after=reserved_generation)
     try:
-        store, spec, launch = patiently(
-            lambda: _open(folder, lock, submitted_as), FileError, START_PATIENCE_S, _log_retry
+        store, spec, launch = keep_trying(
+            lambda: _open(folder, lock, submitted_as), FileError, patience.STOP_S, _log_retry
         )
         client, address = stack.enter_context(open_dask_scheduler(folder, spec.cluster))
-        pool = JobPool(folder, spec, launch, own_job)
-        driver = Driver(store, spec, Post(launch, client, pool, address, own_job))
+        pool = JobPool(spec, scheduler_for(launch), own_job)
+        driver = Driver(store, spec, launch, client, pool, address, own_job)
         log_line(f"job {own_job} drives")
-        _take_turn(driver, folder, launch, pool, should_stop)
+        _drive(driver, folder, launch, pool, should_stop)
     finally:
         lock.release()
 
 
 def _log_retry(error: Exception) -> None:
-    log_line(f"{getattr(error, 'problem', error)}; trying again")
+    log_line(f"{text_of(error)}; trying again")
 
 
 def _open(folder: Folder, lock: DriverLock, submitted_as: str) -> tuple[Store, Spec, Launch]:
@@ -65,7 +64,7 @@ def _open(folder: Folder, lock: DriverLock, submitted_as: str) -> tuple[Store, S
     return store, spec, launch
 
 
-def _take_turn(
+def _drive(
     driver: Driver, folder: Folder, launch: Launch, pool: JobPool, should_stop: Callable[[], bool]
 ) -> None:
     outcome: Outcome = "over"
@@ -74,14 +73,14 @@ def _take_turn(
         outcome = driver.drive(should_stop, ProgressLog())
     except CannotGoOnError as cause:
         error = str(cause)
-    pool.stop_supplying()
+    # This comes first, since the scheduler may be about to kill the job.
+    if outcome == "stopped" and (why := pool.hand_over()) and driver.is_in_last_job:
+        notify(launch, "stalled", f"its last jobs are ending, and none can follow: {why}")
     with contextlib.suppress(FileError):  # what stays in the inbox counts, and the next driver folds it in
-        driver.fold_last(is_final=outcome != "stopped")
+        driver.fold_last(is_final=outcome == "over" and not error and driver.has_all_work_saved)
     driver.part(error)
     if outcome == "stopped":
         log_line("another job may drive now")
-        if pool.is_last_job():
-            notify(launch, "stalled", "its last job is ending, and no other could be queued. Resume it.")
         return
     if outcome == "over":
         event, message = driver.closing_words(error)
@@ -89,7 +88,7 @@ def _take_turn(
         notify(launch, event, message)
         # A job that starts before it is cancelled finds this, and leaves.
         with contextlib.suppress(FileError):
-            patiently(lambda: folder.write(folder.end_marker, b""), FileError, 5)
+            keep_trying(lambda: folder.write(folder.end_marker, b""), FileError, patience.ANSWER_S)
     with contextlib.suppress(Exception):  # cancelling their jobs stops them too
-        driver.dispatcher.dismiss(list(driver.dispatcher.seats.values()))
-    pool.cancel_all(END_PATIENCE_S if outcome == "over" else 0)  # `cancel` is at it too, and is waiting
+        driver.dispatcher.dismiss(driver.dispatcher.workers.values(), "the campaign has ended")
+    pool.cancel_all(patience.STOP_S if outcome == "over" else 0)  # `cancel` is at it too, and is waiting

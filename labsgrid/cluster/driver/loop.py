@@ -1,116 +1,125 @@
 """The driver's loop: hand out runs, fold in records, mind the workers, and say how things stand."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from distributed import Client
 
 from labsgrid.cluster.address import DriverAddress, publish, withdraw
-from labsgrid.cluster.driver.absent import AbsentWorkers
 from labsgrid.cluster.driver.backlog import Backlog
-from labsgrid.cluster.driver.chores import Chore
+from labsgrid.cluster.driver.disconnected import DisconnectedWorkers
 from labsgrid.cluster.driver.dispatch import Arrival, Dispatcher, Returned
-from labsgrid.cluster.driver.pools.base import CannotGoOnError, Pool
-from labsgrid.cluster.driver.staffing import Staffing
-from labsgrid.cluster.driver.troubles import Troubles
+from labsgrid.cluster.driver.judging import Judging
+from labsgrid.cluster.driver.pools.base import Pool, Worker
+from labsgrid.cluster.driver.scaling import Scaling
+from labsgrid.cluster.driver.troubles import NEXT_JOB, Troubles
 from labsgrid.cluster.launch import Launch, write_launch
-from labsgrid.cluster.logs import log_line
-from labsgrid.cluster.notify import notify
+from labsgrid.cluster.logs import log_line, read_tail, remove_old_logs
+from labsgrid.cluster.status.causes import failed_start, failures_of, notes_of
 from labsgrid.cluster.status.progress import HELD_UP, Status, describe, improvements
 from labsgrid.cluster.status.snapshot import Snapshot, leave_snapshot, read_snapshot, write_snapshot
-from labsgrid.common.backoff import patiently
+from labsgrid.cluster.steps import CannotGoOnError, Step
+from labsgrid.common import patience
+from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError, names_in
-from labsgrid.common.quantities import format_duration
-from labsgrid.spec.spec import Spec
+from labsgrid.common.retry import keep_trying
+from labsgrid.spec.spec import Spec, unbroken_s
+from labsgrid.spec.task import Run
+from labsgrid.store.facts import Fact
 from labsgrid.store.store import Store
 
 IDLE_WAIT_S = 0.2
 DISPATCH_FOR_S = 0.5
-CALM_AFTER_S = 5.0
-GIVE_WAY_AFTER_S = 60.0
-NOTIFY_AFTER_S = 900.0
-GIVE_UP_AFTER_S = 3 * 3600.0
-SHORTEST_PATIENCE_S = 60.0
-"""On local cores, a campaign waits as long as it has run, between these two: at first, its user is there."""
-LAST_FOLD_PATIENCE_S = 8.0
+MAX_SMALL_FACT_FILES = 30
 
 Outcome = Literal["over", "cancelled", "stopped"]
 
 
-@dataclass(frozen=True)
-class Post:
-    """Where a driver works."""
-
-    launch: Launch
-    client: Client
-    pool: Pool
-    address: DriverAddress | None = None
-    own_job: str | None = None
-    """The job that it runs in, if others could drive in its place."""
-
-
 class Driver:
-    def __init__(self, store: Store, spec: Spec, post: Post) -> None:
-        self._store, self._spec, self._post, self._pool = store, spec, post, post.pool
+    """`own_job` is the job that it runs in, if others could drive in its place."""
+
+    def __init__(
+        self,
+        store: Store,
+        spec: Spec,
+        launch: Launch,
+        client: Client,
+        pool: Pool,
+        address: DriverAddress | None = None,
+        own_job: str | None = None,
+    ) -> None:
+        self._store, self._spec, self._launch, self._pool = store, spec, launch, pool
+        self._address, self._own_job = address, own_job
         self._snapshot = read_snapshot(store.folder)
         # What the records held before any driver looked was found at an unknown time.
         found = improvements(store.ledger, (), self._snapshot.improved)
         found = tuple(one if one in self._snapshot.improved else replace(one, at_s=None) for one in found)
         self._snapshot = replace(self._snapshot, improved=found)
-        self._troubles = Troubles(self._snapshot.troubles)
-        self._told = {one.topic for one in self._snapshot.troubles if one.lasted_s >= NOTIFY_AFTER_S}
         self._backlog = Backlog(store, spec)
-        self.dispatcher = Dispatcher(post.client)
-        self._absent = AbsentWorkers(store, self._backlog)
-        self._staffing = Staffing(self.dispatcher, self._backlog, post.pool, self._troubles, post.own_job)
+        self._judging = Judging(store, spec, self._backlog)
+        self.dispatcher = Dispatcher(client)
+        self._disconnected = DisconnectedWorkers(store, self._backlog, self._judging)
+        self._scaling = Scaling(self.dispatcher, spec, pool, own_job)
         self._returned: list[Returned] = []
         self._arrivals: list[Arrival] = []
-        self._has_seen_claims = False
+        self._knows_who_holds_what = False
         self._began_s = self._changed_s = time.monotonic()
-        self._first_seat_s: float | None = None
+        self._first_worker_s = self._no_work_since_s = math.inf
         self._outcome: Outcome | None = None
         self._status: Status | None = None
-
-        def chore(topic: str, action: Callable[[], None], every_s: float) -> Chore:
-            return Chore(topic, action, every_s, self._troubles)
-
-        self._exchange_chore = chore("batches", self._exchange, 0)
-        self._fold_chore = chore("records", self._fold, 2)
-        self._chores = (
-            chore("folder", self._tend_folder, 0.5),
-            chore("address", self._tend_address, 5),
-            chore("roll call", self._call_roll, 0.25),
-            chore("claims", self._look_at_claims, 2),
-            self._fold_chore,
-            chore("staffing", self._supervise, 0.25),
-            chore("report", self._report, 1),
-            chore("relief", self._seek_relief, 5),
-        )
+        self._own_steps = {
+            "folder": Step(self._tend_folder, 0.5),
+            "address": Step(self._publish_address, 5),
+            "roll call": Step(self._call_roll, 0.25),
+            "facts": Step(lambda: self._judging.update(pool.new_facts(self._judging.reader.facts)), 0.5),
+            "claims": Step(self._look_at_claims, 2),
+            "records": Step(self._fold, 2),
+            "scaling": Step(self._scale, 0.25),
+            "report": Step(self._report, 1),
+            "tidying": Step(self._tidy, 10),
+            "lock": Step(self._give_way_if_unable, 2),
+            "batches": Step(self._exchange),
+        }
+        self._steps = self._own_steps | {
+            "workers": Step(self._check_workers, 1),
+            NEXT_JOB: Step(self._check_jobs, 1),
+        }
+        self._troubles = Troubles(self._steps, self._snapshot.troubles, launch)
 
     def drive(self, should_stop: Callable[[], bool], on_progress: Callable[[Status], None]) -> Outcome:
         """Raises CannotGoOnError or LockedError. Any other error is outlasted."""
+        exchange = self._steps["batches"]
         while not (self._outcome or should_stop()):
-            for chore in self._chores:
-                if not (self._outcome or should_stop()):
-                    chore.do_if_due(is_calm=time.monotonic() - self._changed_s > CALM_AFTER_S)
+            for step in self._steps.values():
+                if step is not exchange and not (self._outcome or should_stop()):
+                    step.do_if_due(is_calm=time.monotonic() - self._changed_s > patience.ANSWER_S)
             if self._status:
                 on_progress(self._status)
                 self._status = None
-            self._weigh_troubles()
+            try:
+                self._troubles.act(has_workers=bool(self.dispatcher.workers))
+            except CannotGoOnError:
+                self._store.lock.check()  # a driver that has been replaced must not end the campaign
+                raise
             self._returned += self.dispatcher.returns(
                 0 if self._arrivals and not self._returned else IDLE_WAIT_S
             )
-            if not (self._exchange_chore.do() or self._outcome):
+            if not (self._outcome or exchange.do()):
                 time.sleep(0.05)
         return self._outcome or "stopped"
 
     def _tend_folder(self) -> None:
-        """Files that are needed for weeks may be purged."""
+        """Notice the marks of the end, and write anew what a purge of old files has taken."""
         folder = self._store.folder
         names = names_in(folder.root)
+        if folder.end_marker.name in names and not self._own_job and read_tail(folder.end_marker):
+            self._judging.update()  # a job has given up on starting, and its fact says why
+            raise CannotGoOnError(failed_start(self._judging.verdicts.failed_starts))
         if folder.cancel_marker.name in names or folder.end_marker.name in names:
             self._outcome = "cancelled" if folder.cancel_marker.name in names else "stopped"
             return
@@ -119,175 +128,219 @@ class Driver:
             folder.write_spec(self._spec)
         if folder.launch.name not in names:
             self._store.lock.check()
-            write_launch(folder, self._post.launch)
-        if folder.untried_marker.name in names and self.dispatcher.seats:
+            write_launch(folder, self._launch)
+        if folder.untried_marker.name in names and self.dispatcher.workers:
             folder.mark_as_tried()
 
-    def _tend_address(self) -> None:
-        """It can be rare: each write checks the lock itself, and connected workers need no address."""
+    def _publish_address(self) -> None:
+        """For workers that start later."""
         self._store.lock.check()
-        if self._post.address:
-            publish(self._store.folder, self._store.lock, self._post.address)
+        if self._address:
+            publish(self._store.folder, self._store.lock, self._address)
 
     def _call_roll(self) -> None:
-        connected = len(self.dispatcher.seats)
+        connected = len(self.dispatcher.workers)
         lost, arrivals = self.dispatcher.call_roll()
         self._returned += lost
         self._arrivals += arrivals
-        if arrivals or len(self.dispatcher.seats) != connected:
+        if arrivals or len(self.dispatcher.workers) != connected:
             self._changed_s = time.monotonic()
-            self._first_seat_s = self._first_seat_s or self._changed_s
+            self._first_worker_s = min(self._first_worker_s, self._changed_s)
 
     def _look_at_claims(self) -> None:
-        waiting = {arrival.seat.id for arrival in self._arrivals}
-        self._absent.look({seat.id for seat in self.dispatcher.seats.values()} | waiting)
-        self._has_seen_claims = True
+        workers = [*self.dispatcher.workers.values(), *(arrival.worker for arrival in self._arrivals)]
+        self._judging.update()
+        self._disconnected.look({worker.id for worker in workers})
+        self._knows_who_holds_what = True
 
     def _exchange(self) -> None:
-        """No run is handed out before it is known who holds which."""
-        if self._returned or self._arrivals:
+        """Take back the batches that have ended, and hand out new ones."""
+        if has_ended := bool(self._returned):
+            self._judging.update()
+        if has_ended or self._arrivals:
             self._changed_s = time.monotonic()
             self._store.collect()
-        has_ended = bool(self._returned)
         while self._returned:
-            returned = self._returned.pop()
-            log = self._store.folder.log_of(self._pool.log_name(returned.seat.name))
-            self._has_seen_claims &= not returned.is_lost
-            lost_log = log if returned.is_lost else None
-            self._backlog.take_back(returned.runs, returned.tracebacks, lost_log, returned.seat.host)
+            self._take_back(self._returned.pop())
         while self._arrivals:
             self._adopt(self._arrivals.pop())
-        if not self._has_seen_claims:
+        if not self._knows_who_holds_what:
             self._look_at_claims()
         if self._backlog:
             self._dispatch()
-        if has_ended and not self._backlog and not self.dispatcher.flights:
-            self._fold_chore.do()
+        if has_ended and not self.dispatcher.sent:
+            self._steps["records"].do()
+
+    def _take_back(self, returned: Returned) -> None:
+        worker, runs = returned.worker, returned.runs
+        self._backlog.take_back(runs)
+        self._knows_who_holds_what &= not returned.is_lost
+        with contextlib.suppress(FileError):
+            if not returned.is_lost:
+                finished = (run for run in runs if not self._store.ledger.open_limits(run))
+                self._judging.note_working(Fact("worked", worker.host, worker.job, run) for run in finished)
+            elif not worker.is_ours:  # our own workers have claims, which tell a death from a cut link
+                loss = Fact("lost", worker.host, worker.job, error="its Dask worker was lost")
+                self._judging.note_loss(loss, runs if len(runs) == 1 else ())
 
     def _adopt(self, arrival: Arrival) -> None:
-        if self.dispatcher.seats.get(arrival.seat.address) is not arrival.seat:
+        if self.dispatcher.workers.get(arrival.worker.address) is not arrival.worker:
             return
-        self._absent.welcome(arrival.seat.id)
-        flights = [
-            self.dispatcher.adopt(batch_id, self._backlog.hold(runs), arrival.seat)
-            for batch_id, runs in arrival.batches.items()
-        ]
-        self.dispatcher.recall([flight for flight in flights if not flight.runs])
+        self._disconnected.forget(arrival.worker.id)
+        for batch_id, runs in arrival.batches.items():
+            has_checkpoints = not any(self._spec.program_of(run.solver) for run in runs)
+            sent = self.dispatcher.adopt(batch_id, self._backlog.hold(runs), arrival.worker, has_checkpoints)
+            self.dispatcher.recall([] if sent.runs else [sent])
 
     def _dispatch(self) -> None:
-        if not (free := self.dispatcher.free_slots()):
-            return
-        deadline_s, slots = time.monotonic() + DISPATCH_FOR_S, self.dispatcher.slots
-        hosts = {seat.host for seat in self.dispatcher.seats.values() if seat.threads and not seat.sickness}
-        sated: set[str] = set()
-        for seat in free:
-            if time.monotonic() > deadline_s or not self._backlog:
-                break
-            if seat.host in sated or not (batch := self._backlog.take_batch(slots, seat.host, hosts)):
-                sated.add(seat.host)
-                continue
-            try:
-                self.dispatcher.send(batch, seat)
-            except BaseException:
-                self._backlog.take_back([item.run for item in batch.assignments])
-                raise
-            self._changed_s = time.monotonic()
+        deadline_s, cores = time.monotonic() + DISPATCH_FOR_S, self.dispatcher.cores
+        free = self.dispatcher.with_free_cores()
+        for worker in free:
+            may_start = partial(self._may_start, worker, free)
+            while worker.busy < worker.cores and time.monotonic() < deadline_s and self._backlog:
+                if not (batch := self._backlog.take_batch(cores, may_start)):
+                    break
+                try:
+                    self.dispatcher.send(batch, worker)
+                except BaseException:
+                    self._backlog.take_back([item.run for item in batch.assignments])
+                    raise
+                self._changed_s = time.monotonic()
+
+    def _may_start(self, worker: Worker, free: list[Worker], run: Run) -> bool:
+        needs_s = unbroken_s(self._spec, run.solver) if self._spec.programs else -math.inf
+        free_hosts = (one.host for one in free if one.busy < one.cores and one.left_s >= needs_s)
+        return worker.left_s >= needs_s and self._judging.verdicts.allows(run, worker.host, free_hosts)
 
     def _fold(self) -> None:
         ledger = self._store.ledger
         self._store.collect()
         self._store.commit()
         self._backlog.admit_new_series()
-        # A worker that was thought dead may have delivered what is still running here.
-        flights = [flight for flight in self.dispatcher.flights.values() if not flight.is_recalled]
-        self.dispatcher.recall([one for one in flights if not any(map(ledger.open_limits, one.runs))])
-        if not self._backlog.open_runs:
+        # A first hit has ended these runs, or a worker that was thought dead has delivered them.
+        sent = [one for one in self.dispatcher.sent.values() if not one.is_recalled]
+        self.dispatcher.recall([one for one in sent if not any(map(ledger.open_limits, one.runs))])
+        if self._backlog.open_runs:
+            self._no_work_since_s = math.inf
+            return
+        self._no_work_since_s = min(self._no_work_since_s, time.monotonic())
+        # A job that is starting may yet show that a bad host was to blame for the failed runs.
+        awaits_host = self._judging.verdicts.in_doubt and any(
+            job.state == "starting" for job in self._pool.jobs()
+        )
+        is_overdue = time.monotonic() - self._no_work_since_s > patience.STOP_S
+        if is_overdue or (self.has_all_work_saved and not awaits_host):
             self._outcome = "over"
 
-    def _supervise(self) -> None:
-        seats = list(self.dispatcher.seats.values())
-        self._pool.supervise(self._backlog.open_runs + self._staffing.spared_cores, seats)
-        self._staffing.review(is_driver_well=not self._own_trouble_s())
-        if trouble := self._pool.trouble():
-            self._troubles.note("jobs", trouble)
-        else:
-            self._troubles.clear("jobs")
+    @property
+    def has_all_work_saved(self) -> bool:
+        """Runs that a first hit has ended get their records from their checkpoints, so those are awaited."""
+        is_held = (
+            self.dispatcher.sent or self._arrivals or any(one.runs for one in self._disconnected.claims())
+        )
+        return not self._store.ledger.stopped_lengths or (self._knows_who_holds_what and not is_held)
 
-    def _seek_relief(self) -> None:
-        """If no job can write, none can take the lock, and this driver goes on counting the hours."""
-        if own_job := self._post.own_job:
-            self._store.lock.is_beating = self._own_trouble_s() < GIVE_WAY_AFTER_S
-            if not self._store.lock.is_beating:
-                self.dispatcher.ask_for_relief(own_job)
+    @property
+    def is_in_last_job(self) -> bool:
+        """Whether no other job will outlive this one for long enough to drive."""
+        others = (worker for worker in self.dispatcher.workers.values() if worker.job != self._own_job)
+        return all(worker.is_dismissed or worker.left_s < patience.HAND_OVER_S for worker in others)
 
-    def _own_trouble_s(self) -> float:
-        return self._troubles.own_longest_s(chore.topic for chore in (*self._chores, self._exchange_chore))
+    def _scale(self) -> None:
+        open_runs, workers = self._backlog.open_runs, list(self.dispatcher.workers.values())
+        self._pool.supervise(open_runs + self._scaling.spared_cores, workers, self._judging.verdicts)
+        self._scaling.review(
+            open_runs, is_driver_well=not any(step.error for step in self._own_steps.values())
+        )
 
-    def _weigh_troubles(self) -> None:
-        stranded, seats = self._absent.stranded_hosts(), self.dispatcher.seats
-        if self._post.own_job and len(stranded) > len(seats):
-            log_line(f"{len(stranded):,} jobs cannot reach this driver, so it gives way")
-            self._outcome = self._outcome or "stopped"
-        for trouble in self._troubles.current.values():
-            patience_s = GIVE_UP_AFTER_S
-            if self._post.launch.kind == "local":
-                calm_s = time.monotonic() - self._began_s - trouble.lasted_s
-                patience_s = min(patience_s, max(SHORTEST_PATIENCE_S, calm_s))
-            message = f"for {format_duration(round(trouble.lasted_s))}: {trouble.message}"
-            if trouble.lasted_s >= patience_s and not (trouble.topic == "jobs" and seats):
-                self._store.lock.check()
-                raise CannotGoOnError(f"it kept trying {message}. Nothing was damaged.")
-            if trouble.lasted_s >= NOTIFY_AFTER_S and trouble.topic not in self._told:
-                self._told.add(trouble.topic)
-                notify(self._post.launch, "trouble", f"the campaign has been held up {message}.")
-        self._told &= {trouble.topic for trouble in self._troubles.to_hand_on()}
+    def _tidy(self) -> None:
+        self._judging.reader.merge(MAX_SMALL_FACT_FILES)
+        live = {job.id for job in self._pool.jobs()} | {claim.job for claim in self._disconnected.claims()}
+        remove_old_logs(self._store.folder, live)
+
+    def _give_way_if_unable(self) -> None:
+        """Let a job on a healthier node drive. If none can take the lock, this driver goes on trying."""
+        if not self._own_job:
+            return
+        failing_s = max((step.failing_s for step in self._own_steps.values() if step.error), default=0.0)
+        self._store.lock.is_beating = min(failing_s, time.monotonic() - self._began_s) < patience.HAND_OVER_S
+        if not self._store.lock.is_beating:
+            self.dispatcher.ask_others_to_drive(self._own_job)
+        if (cut_off := len(self._disconnected.claims(patience.STOP_S))) > len(self.dispatcher.workers):
+            log_line(f"{cut_off:,} jobs cannot reach this driver, so it gives way")
+            self._outcome = "stopped"
+
+    def _check_workers(self) -> None:
+        workers = self.dispatcher.workers.values()
+        if not any(worker.busy and not worker.error for worker in workers):
+            if failing := next((worker for worker in workers if worker.error), None):
+                raise LabsgridError(f"no worker can work. On {failing.host}: {failing.error}")
+            avoided = {host for host, _ in self._judging.verdicts.avoided}
+            if workers and all(worker.host in avoided for worker in workers):
+                raise LabsgridError("the only workers are on hosts where runs fail")
+
+    def _check_jobs(self) -> None:
+        if cause := self._pool.why_no_next_job():
+            raise LabsgridError(cause)
 
     def _report(self) -> None:
-        running = tuple(self.dispatcher.running())
-        hosts = {seat.name: seat.host for seat in self.dispatcher.seats.values()}
-        for name, effort in running:
-            self._backlog.note_working(effort.task.run, hosts[name])
+        tries = self.dispatcher.running()
+        self._judging.note_working(fact for _, fact in tries)
+        running = tuple((fact.job, effort) for effort, fact in tries)
         # While the first workers are still arriving, their number says nothing about the time left.
-        is_staffed = self._first_seat_s and time.monotonic() - self._first_seat_s > CALM_AFTER_S
+        have_arrived = time.monotonic() - self._first_worker_s > patience.ANSWER_S
         self._snapshot = replace(
             self._parting_snapshot(),
-            slots=self.dispatcher.slots if is_staffed else 0,
-            busy_slots=len(self.dispatcher.flights),
+            slots=self.dispatcher.cores if have_arrived else 0,
+            busy_slots=len(self.dispatcher.sent),
             running=running,
             jobs=tuple(self._pool.jobs()),
-            notes=(*self._notes(), *self._staffing.notes(), *self._pool.notes()),
+            notes=(
+                *self._notes(),
+                *notes_of(self._judging.verdicts, self._store.ledger),
+                *self._pool.notes(),
+            ),
             improved=improvements(self._store.ledger, running, self._snapshot.improved),
         )
         self._status = describe(self._store.folder, self._store.ledger, self._snapshot, "running")
         write_snapshot(self._store, self._snapshot)
 
     def _notes(self) -> list[str]:
-        messages = dict.fromkeys(trouble.message for trouble in self._troubles.current.values())
-        notes = [f"{HELD_UP}: {message.rstrip('.')}." for message in messages]
-        if stranded := self._absent.stranded_hosts():
+        errors = dict.fromkeys(step.error for step in self._steps.values() if step.error)
+        notes = [f"{HELD_UP}: {error.rstrip('.')}." for error in errors]
+        failing = [worker for worker in self.dispatcher.workers.values() if worker.error]
+        if failing and not self._steps["workers"].error:
             notes.append(
-                f"{len(stranded):,} jobs cannot reach the driver, as on {stranded[0]}. They go on with the "
-                "runs that they hold. If this lasts, set 'interface' to a network that all nodes share."
+                f"{len(failing):,} of the workers have errors. On {failing[0].host}: {failing[0].error}."
+            )
+        if cut_off := self._disconnected.claims(patience.STOP_S):
+            notes.append(
+                f"{len(cut_off):,} jobs live, but are not connected to the driver, as on {cut_off[0].host}. "
+                "They go on with the runs that they hold, and their logs may say why."
             )
         return notes
 
     def _parting_snapshot(self) -> Snapshot:
         """What stays true once the driver has gone."""
+        failures = failures_of(self._judging.verdicts, self._store.folder)
+        failures = tuple(failure for failure in failures if failure.run not in self._backlog.held)
         return Snapshot(
-            failures=tuple(self._backlog.failures.values()),
-            troubles=self._troubles.to_hand_on(),
-            improved=self._snapshot.improved,
+            failures=failures, troubles=self._troubles.current(), improved=self._snapshot.improved
         )
 
     def fold_last(self, is_final: bool) -> None:
+        """`is_final` says that no worker holds a run any more."""
+
         def fold() -> None:
             self._store.collect()
             self._store.commit()
 
-        patiently(fold, FileError, LAST_FOLD_PATIENCE_S)
-        if is_final:
-            with contextlib.suppress(FileError):
+        keep_trying(fold, FileError, patience.WORKING_S)
+        with contextlib.suppress(FileError):
+            self._judging.update()
+            if is_final:
                 self._store.tidy()
+                self._judging.reader.merge(1)
 
     def part(self, error: str | None = None) -> None:
         withdraw(self._store.folder, self._store.lock)
@@ -297,8 +350,8 @@ class Driver:
     def closing_words(self, error: str | None) -> tuple[Literal["finished", "failed"], str]:
         if error:
             return "failed", f"the campaign could not go on: {error}"
-        ledger, failed = self._store.ledger, len(self._backlog.failures)
+        ledger = self._store.ledger
         counts = f"{ledger.done:,} of {ledger.total:,} tasks are done"
-        if ledger.open_run_count:
+        if failed := ledger.open_run_count:
             return "failed", f"{counts}, and {failed:,} runs failed. 'labsgrid status' names them."
         return "finished", f"the campaign has finished: {counts}."

@@ -1,42 +1,51 @@
-"""What keeps failing, and for how long. A driver hands that on, so that hours add up across jobs."""
+"""What to do about a step of the driver that keeps failing: tell the user, and in the end give up."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from labsgrid.cluster.logs import log_line
+from labsgrid.cluster.launch import Launch
+from labsgrid.cluster.notify import notify
 from labsgrid.cluster.status.snapshot import Trouble
+from labsgrid.cluster.steps import CannotGoOnError, Step
+from labsgrid.common import patience
+from labsgrid.common.quantities import format_duration
 
-_LONGEST_STEP_S = 300.0
-"""A longer gap was a suspension."""
+NEXT_JOB = "jobs"
+"""The step that fails while no job can follow those that run."""
 
 
 class Troubles:
-    def __init__(self, inherited: Iterable[Trouble] = ()) -> None:
-        self._inherited = {trouble.topic: trouble for trouble in inherited}
-        self._noted_s: dict[str, float] = {}
-        self._own_since_s: dict[str, float] = {}
-        self.current: dict[str, Trouble] = {}
+    """A driver hands its troubles on in its snapshot, so that their hours add up across jobs."""
 
-    def note(self, topic: str, message: str) -> None:
-        now_s = time.monotonic()
-        before = self.current.get(topic) or self._inherited.pop(topic, None)
-        step_s = min(now_s - self._noted_s.get(topic, now_s), _LONGEST_STEP_S)
-        if topic not in self.current:
-            log_line(f"{message}; trying again")
-            self._own_since_s[topic] = now_s
-        self.current[topic] = Trouble(topic, message, (before.lasted_s if before else 0.0) + step_s)
-        self._noted_s[topic] = now_s
+    def __init__(self, steps: Mapping[str, Step], inherited: Iterable[Trouble], launch: Launch) -> None:
+        self._steps, self._launch, self._began_s = steps, launch, time.monotonic()
+        self._inherited = {one.topic: one.message for one in inherited if one.topic in steps}
+        for trouble in (one for one in inherited if one.topic in steps):
+            steps[trouble.topic].failing_s = trouble.lasted_s
+        self._told = {one.topic for one in self.current() if self._is_to_be_told(one)}
 
-    def clear(self, topic: str) -> None:
-        self._inherited.pop(topic, None)
-        self._noted_s.pop(topic, None)
-        if trouble := self.current.pop(topic, None):
-            log_line(f"this has passed: {trouble.message}")
+    def current(self) -> tuple[Trouble, ...]:
+        return tuple(
+            Trouble(topic, step.error or self._inherited[topic], step.failing_s)
+            for topic, step in self._steps.items()
+            if step.error or step.failing_s
+        )
 
-    def own_longest_s(self, topics: Iterable[str]) -> float:
-        """Under this driver alone."""
-        since_s = [self._own_since_s[topic] for topic in topics if topic in self.current]
-        return time.monotonic() - min(since_s) if since_s else 0.0
+    def _is_to_be_told(self, trouble: Trouble) -> bool:
+        """The last job may end at any moment, and then nobody is left to tell."""
+        return trouble.lasted_s >= (patience.STOP_S if trouble.topic == NEXT_JOB else patience.TELL_S)
 
-    def to_hand_on(self) -> tuple[Trouble, ...]:
-        return tuple((self._inherited | self.current).values())
+    def act(self, has_workers: bool) -> None:
+        troubles = self.current()
+        for trouble in (one for one in troubles if self._steps[one.topic].error):
+            patience_s = patience.GIVE_UP_S
+            if self._launch.kind == "local":  # at first its user is there, and should not be kept waiting
+                well_s = time.monotonic() - self._began_s - trouble.lasted_s
+                patience_s = min(patience_s, max(patience.HAND_OVER_S, well_s))
+            message = f"for {format_duration(round(trouble.lasted_s))}: {trouble.message.rstrip('.')}"
+            if trouble.lasted_s >= patience_s and not (trouble.topic == NEXT_JOB and has_workers):
+                raise CannotGoOnError(f"it kept trying {message}. Nothing was damaged.")
+            if self._is_to_be_told(trouble) and trouble.topic not in self._told:
+                self._told.add(trouble.topic)
+                notify(self._launch, "trouble", f"the campaign has been held up {message}.")
+        self._told &= {trouble.topic for trouble in troubles}

@@ -1,38 +1,48 @@
 """What labsgrid asks of a batch scheduler about one campaign's jobs, which are known by their name."""
+# ruff: noqa: B027 (a method with no body does nothing on a scheduler that lacks the feature)
 
 import contextlib
 import os
 import shutil
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from labsgrid.cluster.launch import Launch
 from labsgrid.cluster.schedulers.calls import SchedulerError, call
-from labsgrid.common.backoff import patiently
+from labsgrid.common import patience
+from labsgrid.common.retry import keep_trying
 from labsgrid.spec.profile import Profile
 from labsgrid.store.folder import Folder
 
-ListedState = Literal["queued", "stuck", "running", "suspended", "ending"]
-CLEAR_WITHIN_S = 90.0
+ListedState = Literal["queued", "blocked", "stuck", "running", "suspended", "ending", "failed"]
+"""A "blocked" job waits for a person, as one that is held. A "stuck" one can only be replaced."""
+WAITING = ("queued", "blocked", "stuck")
 
 
 @dataclass(frozen=True)
 class Listed:
-    """One job, or all those of an array that wait for the same reason."""
+    """One job, as the scheduler lists it. A failed one stays listed for a few minutes."""
 
     id: str
     group: str
     """The id of the array or plain job that one submission made."""
     state: ListedState
-    """A "stuck" job was set aside after a failed launch, or is not routed. It is no part of the supply."""
-    count: int = 1
     reason: str = ""
-    is_array: bool = False
+    is_spare: bool = False
+    """The spare job is one only while it waits."""
     is_deferred: bool = False
     can_never_start: bool = False
+    """It is blocked because it asks for more than its queue allows."""
+    walltime_s: float | None = None
+    host: str = ""
+    """Where it ran, or the one where it must run."""
+    excludes_hosts: bool = False
+
+    @property
+    def is_array(self) -> bool:
+        return self.id != self.group
 
 
 class BatchScheduler(ABC):
@@ -42,6 +52,7 @@ class BatchScheduler(ABC):
     def __init__(self, launch: Launch) -> None:
         self.launch = launch
         self.profile = launch.profile or Profile(launch.kind)
+        self.avoided_hosts: frozenset[str] = frozenset()
 
     @property
     def is_installed(self) -> bool:
@@ -55,17 +66,20 @@ class BatchScheduler(ABC):
     def shell_lines(self) -> str:
         """Bash that sets LABSGRID_JOB, and defines labsgrid_cancel_group and labsgrid_avoid_this_node."""
 
-    @abstractmethod
-    def check(self, script: bytes) -> None:
-        """Raise SchedulerError if the scheduler can tell that it would refuse this script."""
+    def billed_cores(self, script: bytes) -> float | None:
+        """The physical cores that a job would hold, if a dry run tells. Raises if that refuses the script."""
+        return None
+
+    def places(self) -> int | None:
+        """How many jobs the scheduler holds for all its users together, if it has such a limit."""
+        return None
 
     @abstractmethod
-    def submit(self, script: bytes, count: int, at_once: int, defer_s: float = 0) -> str:
+    def submit(self, script: bytes, count: int, at_once: int, name: str, is_deferred: bool) -> str:
         """Queue `count` jobs of which `at_once` may run, as an array if there are several. Returns its id."""
 
     @abstractmethod
-    def list_jobs(self) -> list[Listed]:
-        """The campaign's jobs that have not ended."""
+    def list_jobs(self) -> list[Listed]: ...
 
     @abstractmethod
     def throttle(self, group: str, at_once: int) -> None: ...
@@ -75,55 +89,67 @@ class BatchScheduler(ABC):
         """Let none of the group's jobs start before that time is over."""
 
     @abstractmethod
-    def mute(self, group: str) -> None:
-        """Send no mail when this group ends."""
+    def mail_at_end(self, job: Listed, is_wanted: bool) -> None: ...
 
     @abstractmethod
-    def cancel(self, jobs: Sequence[Listed]) -> None:
-        """End all of the campaign's jobs, which were last seen as `jobs`. Those that wait go first."""
+    def cancel(self, groups: Sequence[str]) -> None:
+        """Those that wait go first, so that none starts in the place of another."""
 
-    @abstractmethod
-    def own_time_left_s(self, elapsed_s: float) -> float | None:
-        """Of the job that this process runs in, which may have been shortened. None if it has no limit."""
+    def choose_hosts_to_avoid(self, hosts: Collection[str]) -> None:
+        """Set `avoided_hosts` to as many of these as can be avoided. New jobs stay away from them."""
+
+    def avoid_hosts(self, group: str) -> None:
+        """Have jobs that are queued already stay away from `avoided_hosts`, and from no others."""
+
+    def pin(self, group: str, host: str) -> None:
+        """Let the job run only on that host, where the scheduler allows. With none, it may run anywhere."""
 
     def next_downtime_s(self) -> float | None:
         """The Unix time at which our nodes are next reserved, if the scheduler tells."""
         return None
 
-    def shorten(self, listing: Sequence[Listed], counts: Mapping[str, int], walltime_s: float) -> None:
-        """Lower the walltime of that many of each group's next jobs."""
-        raise NotImplementedError
+    def shorten(self, jobs: Sequence[Listed], walltime_s: float) -> None:
+        """Lower the walltime of these jobs of one group."""
 
-    def confirm(self, groups: Sequence[str]) -> None:  # noqa: B027 (most schedulers keep what they took)
+    def confirm(self, groups: Sequence[str]) -> None:
         """Raise SchedulerError if groups that were just accepted have been dropped."""
 
-    def clear(self, within_s: float = CLEAR_WITHIN_S) -> None:
-        """Cancel all of the campaign's jobs, and wait until they are gone."""
-        deadline_s, pause_s = time.monotonic() + within_s, 0.2
-        while jobs := patiently(self.list_jobs, SchedulerError, within_s):
-            stubborn = [job for job in jobs if job.state != "ending"]
-            if time.monotonic() > deadline_s:
-                if stubborn:
-                    ids = " ".join(job.id for job in stubborn[:20])
-                    raise SchedulerError(
-                        f"these jobs would not end: {ids}. Try {self.cancel_command} yourself."
-                    )
-                break  # a node that is slow to clean up holds nothing of ours
-            if stubborn:
-                with contextlib.suppress(SchedulerError):  # the next listing shows what is left
-                    self.cancel(stubborn)
-            time.sleep(pause_s)
-            pause_s = min(5.0, pause_s * 1.3)
+    def clear(self) -> list[Listed]:
+        """Cancel all of the campaign's jobs, and wait until they are gone. Returns those that had failed."""
+        failed: list[Listed] = []
+
+        def cancel_what_is_left() -> None:
+            listing = self.list_jobs()
+            failed[:] = [job for job in listing if job.state == "failed"]
+            if left := [job for job in listing if job.state not in ("failed", "ending")]:
+                groups = groups_of(left)
+                self.cancel(groups)
+                raise SchedulerError(f"jobs {' '.join(groups)} would not end. Try {self.cancel_command}.")
+            if len(failed) < len(listing):
+                raise _StillEndingError
+
+        with contextlib.suppress(_StillEndingError):  # a node that is slow to clean up holds nothing of ours
+            keep_trying(cancel_what_is_left, SchedulerError, patience.SCHEDULER_S)
+        return failed
 
     def _settings(self) -> dict[str, str]:
         """Variables for every command."""
         return {}
 
-    def _call(self, *command: str, stdin: bytes = b"") -> str:
+    def _call(self, *command: str, stdin: bytes = b"", stderr: bool = False) -> str:
         # Some sites refuse jobs by the folder that they come from, and some wrappers leave files there.
         logs = Folder(self.launch.path_for_jobs).logs
         cwd = str(logs) if command[0] == self.submit_command and os.path.isdir(logs) else "/"  # noqa: PTH112
-        return call(list(command), settings=self._settings(), cwd=cwd, stdin=stdin)
+        return call(list(command), settings=self._settings(), cwd=cwd, stdin=stdin, stderr=stderr)
+
+
+class _StillEndingError(SchedulerError):
+    pass
+
+
+def groups_of(jobs: Iterable[Listed]) -> list[str]:
+    """Those with jobs that wait come first."""
+    return list(dict.fromkeys(job.group for job in sorted(jobs, key=lambda job: job.state not in WAITING)))
 
 
 def clock_text(seconds: float) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from typing import Any
+from unittest import mock
 
 from labsgrid.cluster.dasksettings import own_dask_settings
 from labsgrid.cluster.launch import Launch
@@ -16,6 +17,8 @@ _RIVALS = {
     "--mem-per-gpu": "--mem",
     "--cpus-per-gpu": "--cpus-per-task",
     "--ntasks-per-node": "--ntasks",
+    "--threads-per-core": "--hint",
+    "--ntasks-per-core": "--hint",
     "nodes": "select",
     "ncpus": "select",
     "max_walltime": "walltime",
@@ -25,11 +28,13 @@ _RIVALS = {
 }
 
 
-def header(
-    job_class: type, launch: Launch, profile: Profile, ours: Iterable[str], **options: Any
-) -> list[str]:
+def header(launch: Launch, profile: Profile, ours: Iterable[str], **options: Any) -> list[str]:
+    # Importing dask-jobqueue 0.9 would replace the handler of Ctrl-C, and raise in any but the main thread.
+    with mock.patch("signal.signal"):
+        from dask_jobqueue.pbs import PBSJob
+        from dask_jobqueue.slurm import SLURMJob
     with own_dask_settings():
-        job = job_class(
+        job = (SLURMJob if profile.kind == "slurm" else PBSJob)(
             job_name=launch.job_name,
             cores=profile.cores,
             processes=1,

@@ -5,21 +5,32 @@ import re
 import shlex
 import sys
 from importlib.resources import files
+from types import ModuleType
 
-from labsgrid.cluster.logs import TRY_LATER
+from labsgrid.cluster import exit_codes
 from labsgrid.cluster.schedulers.base import BatchScheduler
+from labsgrid.common import patience
+from labsgrid.common.machine import umask
+from labsgrid.spec.profile import BASE_MEMORY_MIB, CORE_MEMORY_MIB
 from labsgrid.spec.spec import Spec
 
-BASE_MEMORY_MIB = 600
-CORE_MEMORY_MIB = 400
-FAIL_AFTER_S = 30
-"""A job that cannot start labsgrid gives the others this long to show that they can."""
+
+def may_use_more_cores(spec: Spec) -> bool:
+    """Not if the user has chosen the CPUs, nor with an outside program, which may have threads or a GPU."""
+    chosen = {
+        "--cpus-per-task",
+        "--ntasks",
+        "--ntasks-per-node",
+        "--cpus-per-gpu",
+    } & spec.cluster.options.keys()
+    return not (chosen or spec.programs)
 
 
 def job_script(spec: Spec, scheduler: BatchScheduler) -> str:
     launch, profile = scheduler.launch, scheduler.profile
     arguments = ["--threads", str(profile.cores), "--walltime", str(round(profile.walltime_s))]
     arguments += ["--patience", str(round(profile.startup_timeout_s))]
+    arguments += ["--all-cores"] if may_use_more_cores(spec) else []
     arguments += ["--may-drive", launch.folder] if launch.command == "submit" else []
     values = {
         "DIRECTIVES": "\n".join(scheduler.directives(_default_memory_bytes(spec))),
@@ -30,9 +41,10 @@ def job_script(spec: Spec, scheduler: BatchScheduler) -> str:
         "ARGUMENTS": " ".join(map(_word, arguments)),
         "PROLOGUE": shlex.quote("\n".join(profile.prologue)),
         "NOTIFY": shlex.quote(profile.notify_command or ""),
+        "UMASK": f"{umask():04o}",
+        "CORES": profile.cores,
         "STARTUP_TIMEOUT": round(profile.startup_timeout_s),
-        "FAIL_AFTER": FAIL_AFTER_S,
-        "TRY_LATER": TRY_LATER,
+        **{name: round(value) for table in (patience, exit_codes) for name, value in _constants(table)},
     }
     template = (files("labsgrid.cluster.schedulers") / "job.sh").read_text(encoding="ascii")
     return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), template)
@@ -40,6 +52,10 @@ def job_script(spec: Spec, scheduler: BatchScheduler) -> str:
 
 def job_script_bytes(spec: Spec, scheduler: BatchScheduler) -> bytes:
     return job_script(spec, scheduler).encode(errors="surrogateescape")
+
+
+def _constants(module: ModuleType) -> list[tuple[str, float]]:
+    return [(name, value) for name, value in vars(module).items() if name.isupper()]
 
 
 def _word(path: str) -> str:

@@ -6,21 +6,24 @@ import pwd
 import re
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from labsgrid.cluster.schedulers.base import BatchScheduler, Listed, ListedState, seconds_in
-from labsgrid.cluster.schedulers.calls import NoAnswerError, SchedulerError, not_installed
+from labsgrid.cluster.schedulers.calls import NoAnswerError, SchedulerError
 from labsgrid.cluster.schedulers.directives import header, memory_mib
+from labsgrid.common import patience
 
 ROUTED_WITHIN_S = 1.0
 _STATES: dict[str, ListedState] = {"R": "running", "S": "suspended", "U": "suspended", "E": "ending"}
 _ENDED = "CFXM"
 # Both dialects print: id, user, queue, name, session, nodes, tasks, memory, time, state, elapsed.
-_ROW = re.compile(r"(\d+)(\[\d*\])?\S*\s+\S+\s+(\S+)\s+\S+\s+(?:\S+\s+)+?([A-Z])\s+(?:--|[\d:]+)\s*")
+_ROW = re.compile(
+    r"(\d+)(\[\d*\])?\S*\s+\S+\s+(\S+)\s+(\S+)\s+(?:\S+\s+)+?(\S+)\s+([A-Z])\s+(?:--|[\d:]+)\s*"
+)
 _ROUTING_QUEUE = re.compile(r"^(\S+) .* (?:Rou\S*|R)(?: +\d+)? *$", re.MULTILINE)
+_UNROUTED = "the routing queue does not pass this array on"
 _NO_REASON = re.compile(r"^(--|Job Array Began).*")
 
 # A job starts in a login shell, which resets PATH. SLURM's qsub wrapper sets no PBS variable.
@@ -36,6 +39,8 @@ class _Row(NamedTuple):
     brackets: str
     """With the index in its array. Empty for a plain job, and [] for an array as a whole."""
     queue: str
+    name: str
+    walltime: str
     letter: str
     comment: str
 
@@ -53,15 +58,13 @@ class Pbs(BatchScheduler):
         return self.profile.dialect == "pro"
 
     def directives(self, memory_bytes: int) -> list[str]:
-        from dask_jobqueue.pbs import PBSJob
-
         profile, mib = self.profile, memory_mib(self.profile, memory_bytes)
         resources = f"select=1:ncpus={profile.cores}" if self._is_pro else f"nodes=1:ppn={profile.cores}"
         resources += f"{':' if self._is_pro else ','}mem={mib}mb" if mib else ""
         # Without the host's name, PBS copies the empty output to the login node, and may hang on that.
         ours = ["-V", "-S /bin/bash", "-j oe", "-o localhost:/dev/null" if self._is_pro else "-o /dev/null"]
         ours += [f"-M {profile.mail_address}", "-m ae"] if profile.mail_address else []
-        return header(PBSJob, self.launch, profile, ours, resource_spec=resources)
+        return header(self.launch, profile, ours, resource_spec=resources)
 
     def shell_lines(self) -> str:
         return _SHELL_LINES
@@ -70,13 +73,9 @@ class Pbs(BatchScheduler):
         server = (self.profile.options.get("-q") or self.profile.queue or "").partition("@")[2]
         return dict.fromkeys(("PBS_SERVER", "PBS_DEFAULT"), server) if server else {}
 
-    def check(self, script: bytes) -> None:
-        if not self.is_installed:  # PBS has no dry run
-            raise not_installed("qsub")
-
-    def submit(self, script: bytes, count: int, at_once: int, defer_s: float = 0) -> str:
+    def submit(self, script: bytes, count: int, at_once: int, name: str, is_deferred: bool) -> str:
         options = ["-J" if self._is_pro else "-t", f"1-{count}%{at_once}"] if count > 1 else []
-        options += ["-a", _time_after(defer_s)] if defer_s else []
+        options += ["-N", name, *(["-a", _time_after(patience.NEXT_TRY_S)] if is_deferred else [])]
         try:
             with tempfile.NamedTemporaryFile(prefix="labsgrid-", suffix=".sh") as file:
                 file.write(script)
@@ -109,6 +108,8 @@ class Pbs(BatchScheduler):
         return {row.group for row in waiting if any(_is_short_for(row.queue, name) for name in routing)}
 
     def confirm(self, groups: Sequence[str]) -> None:
+        if not groups:
+            return
         time.sleep(ROUTED_WITHIN_S)
         try:
             listed = {job.group for job in self.list_jobs()}
@@ -129,7 +130,17 @@ class Pbs(BatchScheduler):
                 if not (found := _ROW.fullmatch(line)):
                     raise SchedulerError(f"qstat's answer could not be read: {line}")
                 comment = below.strip() if "-s" in options and below.startswith(" ") else ""
-                rows.append(_Row(found[1], found[2] or "", found[3], found[4], _NO_REASON.sub("", comment)))
+                rows.append(
+                    _Row(
+                        found[1],
+                        found[2] or "",
+                        found[3],
+                        found[4],
+                        found[5],
+                        found[6],
+                        _NO_REASON.sub("", comment),
+                    )
+                )
         return [row for row in rows if row.letter not in _ENDED]
 
     def list_jobs(self) -> list[Listed]:
@@ -145,31 +156,32 @@ class Pbs(BatchScheduler):
             except SchedulerError:
                 if arrays:
                     raise
-        rows = [row for row in rows if row.brackets != "[]"]
-        listed = [
-            Listed(row.number + row.brackets, row.group, _STATES[row.letter], is_array=bool(row.brackets))
+        # A subjob has no reason of its own, and an array that is held or deferred may not show it in each.
+        comments = {
+            row.group: row.comment for row in reversed(rows) if row.comment and row.letter not in _STATES
+        }
+        comments |= dict.fromkeys(unrouted, _UNROUTED)
+        return [
+            self._listed(row, arrays.get(row.group, row).letter, comments.get(row.group, ""))
             for row in rows
-            if row.letter in _STATES
+            if row.brackets != "[]"
         ]
-        waiting = [row for row in rows if row.letter not in _STATES]
-        comments = {row.group: row.comment for row in reversed(waiting) if row.comment}
-        for (group, own_letter), count in Counter((row.group, row.letter) for row in waiting).items():
-            letters = {own_letter, arrays[group].letter if group in arrays else ""}
-            reason = "held" if "H" in letters else "deferred" if "W" in letters else comments.get(group, "")
-            reason = "the routing queue does not pass this array on" if group in unrouted else reason
-            listed.append(
-                Listed(
-                    group,
-                    group,
-                    "stuck" if group in unrouted else "queued",
-                    count,
-                    reason.removeprefix("Not Running: "),
-                    is_array=group.endswith("]"),
-                    is_deferred="W" in letters,
-                    can_never_start=group in unrouted or reason.startswith("Can Never Run"),
-                )
-            )
-        return listed
+
+    def _listed(self, row: _Row, group_letter: str, comment: str) -> Listed:
+        job_id, letters = row.number + row.brackets, row.letter + group_letter
+        if row.letter in _STATES:
+            clock = f"{row.walltime}:00".split(":")[:3]  # PBS Pro leaves out the seconds
+            walltime_s = seconds_in(":".join(clock)) if re.fullmatch(r"\d+:[\d:]+", row.walltime) else None
+            return Listed(job_id, row.group, _STATES[row.letter], walltime_s=walltime_s)
+        can_never_start = comment.startswith("Can Never Run")
+        state: ListedState = "blocked" if "H" in letters or can_never_start else "queued"
+        if comment == _UNROUTED or "too many failed attempts" in comment:  # only a manager could release it
+            state = "stuck"
+        reason = comment.removeprefix("Not Running: ")
+        if state != "stuck" and ("H" in letters or "W" in letters):
+            reason = "held" if "H" in letters else "deferred"
+        is_spare = row.name.startswith(self.launch.spare_job_name)
+        return Listed(job_id, row.group, state, reason, is_spare, "W" in letters, can_never_start)
 
     def throttle(self, group: str, at_once: int) -> None:
         change = ("-W", f"max_run_subjobs={at_once}") if self._is_pro else ("-t", f"%{at_once}")
@@ -178,12 +190,10 @@ class Pbs(BatchScheduler):
     def defer(self, group: str, for_s: float) -> None:
         self._call("qalter", "-a", _time_after(for_s or -60), group)
 
-    def mute(self, group: str) -> None:
-        self._call("qalter", "-m", "n", group)
+    def mail_at_end(self, job: Listed, is_wanted: bool) -> None:
+        self._call("qalter", "-m", "ae" if is_wanted else "n", job.group)
 
-    def cancel(self, jobs: Sequence[Listed]) -> None:
-        in_turn = sorted(jobs, key=lambda job: job.state != "queued")
-        groups = list(dict.fromkeys(job.group for job in in_turn))
+    def cancel(self, groups: Sequence[str]) -> None:
         try:
             self._call("qdel", *groups)
         except SchedulerError:
@@ -192,11 +202,6 @@ class Pbs(BatchScheduler):
                 with contextlib.suppress(SchedulerError):
                     self._call("qdel", group)
             raise
-
-    def own_time_left_s(self, elapsed_s: float) -> float | None:
-        output = self._call("qstat", "-f", os.environ["LABSGRID_JOB"])
-        found = re.search(r"^\s*Resource_List\.walltime = (\d+:\d\d:\d\d)\s*$", output, re.MULTILINE)
-        return seconds_in(found[1]) - elapsed_s if found else None
 
 
 def _is_short_for(shown: str, name: str) -> bool:

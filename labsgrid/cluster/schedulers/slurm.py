@@ -5,21 +5,28 @@ import os
 import re
 import shlex
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
-from labsgrid.cluster.schedulers.base import BatchScheduler, Listed, ListedState, seconds_in
+from labsgrid.cluster.schedulers.base import WAITING, BatchScheduler, Listed, ListedState, seconds_in
 from labsgrid.cluster.schedulers.calls import SchedulerError
 from labsgrid.cluster.schedulers.directives import header, memory_mib
+from labsgrid.common import patience
 
-MAX_AVOIDED_NODES = 8
 _STATES: dict[str, ListedState] = {
     **dict.fromkeys(("RUNNING", "RESIZING", "SIGNALING", "CONFIGURING"), "running"),
     **dict.fromkeys(("SUSPENDED", "STOPPED"), "suspended"),
     **dict.fromkeys(("COMPLETING", "STAGE_OUT"), "ending"),
+    **dict.fromkeys(("FAILED", "BOOT_FAIL", "NODE_FAIL", "OUT_OF_MEMORY"), "failed"),
 }
-_ENDED = ("COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "PREEMPTED", "NODE_FAIL", "OUT_OF_MEMORY")
-_ROW = re.compile(r"<job\|((\d+)(?:_(?:\d+|\[([\d,:-]+)(?:%\d+)?\]))?)\|\w+\|(\w+)\|(.*)\|job>")
-_STUCK = re.compile(r"launch.failed|JobHoldMaxRequeue")
+_ENDED = ("COMPLETED", "CANCELLED", "TIMEOUT", "PREEMPTED", "DEADLINE", "REVOKED")
+# The id, name, state, time limit, nodes, required nodes, excluded nodes and reason.
+_FORMAT = "<job|%i|%j|%T|%l|%N|%n|%x|%r|job>"
+_ROW = re.compile(r"<job\|((\d+)(?:_\d+)?)" + r"\|([^|]*)" * 7 + r"\|job>")
+_STUCK = re.compile(r"requeued.held|launch.failed|JobHoldMaxRequeue")
+_HELD = re.compile(r"JobHeld")
+# A limit on the minutes of the jobs that are running passes by itself. A spent allocation does not.
+_SPENT = re.compile(r"Grp(?!\w*Run)\w*Minutes|GrpWall|UsageThreshold")
 _NEVER_STARTS = re.compile(
     r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|NotAllowed|^Invalid"
     r"|PerJob|PerNode|MaxMemPerLimit|QOSMin|^DependencyNever"
@@ -27,7 +34,8 @@ _NEVER_STARTS = re.compile(
 _SITE_DEFAULTS = ("account", "partition", "qos", "reservation")
 """Sites tell users to export these as SBATCH_*. They hold where the profile is silent."""
 
-# Half of the partition always stays, since a fault of the whole cluster looks the same from one node.
+# A job that cannot work sends the queued ones elsewhere, for there may be no driver to do so. Half of the
+# partition always stays, since a fault of the whole cluster looks the same from one node.
 _SHELL_LINES = """\
 LABSGRID_JOB=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}}${{SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}}
 unset SLURM_CLUSTERS  # a job speaks to its own
@@ -36,7 +44,7 @@ labsgrid_avoid_this_node() {{
     local group avoided nodes=$(sinfo -h -N -p "$SLURM_JOB_PARTITION" -o %N | sort -u | wc -l) code=1
     while read -r group avoided; do
         avoided=$(scontrol show hostnames "$SLURMD_NODENAME,${{avoided#(null)}}" | sort -u)
-        (($(wc -l <<<"$avoided") <= (nodes / 2 < {most} ? nodes / 2 : {most}))) || continue
+        (($(wc -l <<<"$avoided") <= nodes / 2)) || continue
         scontrol update JobId="$group" ExcNodeList="$(paste -sd, <<<"$avoided")" 2>/dev/null
         [[ $(squeue -h -j "$group" -t PD -o %x) =~ [[:alnum:]] ]] && code=0
     done < <(squeue -h -n {name} -t PD -o '%F %x' | sort -uk1,1)
@@ -49,38 +57,50 @@ class Slurm(BatchScheduler):
     cancel_command = "scancel"
 
     def directives(self, memory_bytes: int) -> list[str]:
-        from dask_jobqueue.slurm import SLURMJob
-
         profile = self.profile
         # The script opens its own log: SLURM would fail the job on a node that lacks the folder.
-        ours = ["-o /dev/null", "--export=ALL"]
+        # Without the hint, two searches would share a core wherever SLURM counts hardware threads as CPUs.
+        ours = ["-o /dev/null", "--export=ALL", "--hint=nomultithread"]
         if profile.mail_address:
             ours += [f"--mail-user={profile.mail_address}", "--mail-type=END,FAIL"]
         mib = memory_mib(profile, memory_bytes)
         skipped = [] if mib else ["--mem="]
-        return header(SLURMJob, self.launch, profile, ours, job_mem=f"{mib}M", job_directives_skip=skipped)
+        return header(self.launch, profile, ours, job_mem=f"{mib}M", job_directives_skip=skipped)
 
     def shell_lines(self) -> str:
-        return _SHELL_LINES.format(most=MAX_AVOIDED_NODES, name=shlex.quote(self.launch.job_name))
+        return _SHELL_LINES.format(name=shlex.quote(self.launch.job_name))
 
     def _settings(self) -> dict[str, str]:
         profile = self.profile
         named = {*profile.options, profile.account and "--account", profile.queue and "--partition"}
         defaults = [f"SBATCH_{word.upper()}" for word in _SITE_DEFAULTS if f"--{word}" not in named]
         settings = {name: os.environ[name] for name in defaults if name in os.environ}
-        settings["SLURM_BITSTR_LEN"] = "0"  # or squeue cuts a long list of an array's tasks short
         settings["SLURM_TIME_FORMAT"] = "%s"
         if clusters := profile.options.get("--clusters"):
             settings["SLURM_CLUSTERS"] = clusters  # which every command reads
         return settings
 
-    def check(self, script: bytes) -> None:
-        self._call("sbatch", "--test-only", stdin=script)
+    def billed_cores(self, script: bytes) -> float | None:
+        said = self._call("sbatch", "--test-only", stdin=script, stderr=True)
+        if not (job := re.search(r"using (\d+) processors on nodes (\S+)", said)):
+            return None
+        shown = ""
+        with contextlib.suppress(SchedulerError):  # that is no refusal of the job
+            shown = self._call("sinfo", "--noheader", "--Node", f"--nodes={job[2]}", "--format=<%c|%X|%Y>")
+        if not (node := re.search(r"<(\d+)\|(\d+)\|(\d+)>", shown)):
+            return None
+        cpus, sockets, cores_a_socket = map(int, node.groups())
+        return int(job[1]) * sockets * cores_a_socket / cpus
 
-    def submit(self, script: bytes, count: int, at_once: int, defer_s: float = 0) -> str:
-        options = [f"--job-name={self.launch.job_name}"]
+    def places(self) -> int | None:
+        found = re.search(r"^MaxJobCount\s*=\s*(\d+)", self._call("scontrol", "show", "config"), re.MULTILINE)
+        return int(found[1]) if found else None
+
+    def submit(self, script: bytes, count: int, at_once: int, name: str, is_deferred: bool) -> str:
+        options = [f"--job-name={name}"]
         options += [f"--array=1-{count}%{at_once}"] if count > 1 else []
-        options += [f"--begin=now+{round(defer_s)}"] if defer_s else []
+        options += [f"--begin=now+{round(patience.NEXT_TRY_S)}"] if is_deferred else []
+        options += [f"--exclude={self._excluded}"] if self.avoided_hosts else []
         output = self._call("sbatch", *options, stdin=script)
         ids = re.findall(r"^Submitted batch job (\d+)\b", output, re.MULTILINE)
         ids = ids or re.findall(r"^(\d+)(?:;[\w-]+)?$", output, re.MULTILINE)  # a wrapper's --parsable
@@ -90,15 +110,39 @@ class Slurm(BatchScheduler):
 
     def list_jobs(self) -> list[Listed]:
         whose = [f"--user={os.getuid()}", f"--name={','.join(self.launch.job_names)}"]
-        output = self._call("squeue", "--noheader", "--all", *whose, "--format=<job|%i|%j|%T|%r|job>")
+        # Without --array, the tasks of an array are one line, with all their reasons joined.
+        options = ["--noheader", "--all", "--array", "--states=all", f"--format={_FORMAT}"]
         jobs = []
-        for line in output.splitlines():
+        for line in self._call("squeue", *options, *whose).splitlines():
             if row := _ROW.search(line):
-                jobs += [] if row[4] in _ENDED else [_listed(*row.groups())]
+                jobs += [] if row[4] in _ENDED else [self._listed(*row.groups())]
             # A wrapper may print what it likes, but a job that we cannot read must not pass for none.
             elif re.match(r"\W*(job\|)?\d", line) and any(name in line for name in self.launch.job_names):
                 raise SchedulerError(f"squeue's answer could not be read: {line.strip()}")
-        return jobs
+        # SLURM checks its limits for the first job of an array alone, and the others are like it.
+        first = {job.group: job for job in jobs if job.state == "blocked" and not _HELD.search(job.reason)}
+        return [
+            replace(first[job.group], id=job.id) if job.state == "queued" and job.group in first else job
+            for job in jobs
+        ]
+
+    def _listed(self, job_id: str, group: str, name: str, word: str, *rest: str) -> Listed:
+        limit, nodes, required, excluded, reason = ("" if one in ("(null)", "None") else one for one in rest)
+        is_blocked = any(pattern.search(reason) for pattern in (_HELD, _SPENT, _NEVER_STARTS))
+        # A state that is unknown to us counts as waiting, so that the job is neither doubled nor forgotten.
+        state = _STATES.get(word, "stuck" if _STUCK.search(reason) else "blocked" if is_blocked else "queued")
+        return Listed(
+            job_id,
+            group,
+            state,
+            reason if state in WAITING else word if state == "failed" else "",
+            is_spare=name == self.launch.spare_job_name and state in WAITING,
+            is_deferred=reason == "BeginTime",
+            can_never_start=bool(_NEVER_STARTS.search(reason)),
+            walltime_s=seconds_in(limit) if limit[:1].isdigit() else None,
+            host=required if state in WAITING else nodes,
+            excludes_hosts=bool(excluded),
+        )
 
     def _update(self, group: str, change: str) -> None:
         try:
@@ -139,51 +183,35 @@ class Slurm(BatchScheduler):
             if (partition in named.split(",") if named else star)
         }
 
-    def shorten(self, listing: Sequence[Listed], counts: Mapping[str, int], walltime_s: float) -> None:
+    def shorten(self, jobs: Sequence[Listed], walltime_s: float) -> None:
         """Not by `--time-min`, with which the backfill of SLURM 22.05 cuts every job to that minimum."""
-        for group, count in counts.items():
-            waiting = [job.id for job in listing if job.group == group and job.state == "queued"]
-            tasks = sorted(task for job_id in waiting for task in _tasks_in(job_id.partition("_")[2]))
-            first = f"{group}_[{','.join(map(str, tasks[:count]))}]" if tasks else group
-            self._update(first, f"TimeLimit={int(walltime_s // 60)}")
+        tasks = ",".join(job.id.partition("_")[2] for job in jobs)
+        self._update(
+            f"{jobs[0].group}_[{tasks}]" if tasks else jobs[0].id, f"TimeLimit={int(walltime_s // 60)}"
+        )
 
-    def mute(self, group: str) -> None:
-        self._update(group, "MailType=NONE")
+    def choose_hosts_to_avoid(self, hosts: Collection[str]) -> None:
+        # With a slash, the user's own option names a file, to which nothing can be added.
+        ours = self._own_nodes() if hosts and "/" not in self.profile.options.get("--exclude", "") else set()
+        self.avoided_hosts = frozenset([host for host in hosts if host in ours][: len(ours) // 2])
 
-    def cancel(self, jobs: Sequence[Listed]) -> None:
-        groups = list(dict.fromkeys(job.group for job in sorted(jobs, key=lambda job: job.state != "queued")))
+    @property
+    def _excluded(self) -> str:
+        return ",".join(filter(None, [self.profile.options.get("--exclude"), *sorted(self.avoided_hosts)]))
+
+    def avoid_hosts(self, group: str) -> None:
+        self._update(group, f"ExcNodeList={self._excluded}")
+
+    def pin(self, group: str, host: str) -> None:
+        if not {"--nodelist", "-w"} & self.profile.options.keys():
+            self._update(group, f"ReqNodeList={host}")
+
+    def mail_at_end(self, job: Listed, is_wanted: bool) -> None:
+        self._update(
+            *((job.id, "MailType=END,FAIL,ARRAY_TASKS") if is_wanted else (job.group, "MailType=NONE"))
+        )
+
+    def cancel(self, groups: Sequence[str]) -> None:
         with contextlib.suppress(SchedulerError):
             self._call("scancel", "--state=PENDING", *groups)
         self._call("scancel", *groups)
-
-    def own_time_left_s(self, elapsed_s: float) -> float | None:
-        job = os.environ["LABSGRID_JOB"]
-        output = self._call("squeue", "--noheader", f"--jobs={job}", "--format=<left|%L|left>")
-        if not (found := re.search(r"<left\|([\d:-]+|UNLIMITED)\|left>", output)):
-            raise SchedulerError(f"squeue does not say when job {job} ends: {output.strip()}")
-        return None if found[1] == "UNLIMITED" else seconds_in(found[1])
-
-
-def _listed(job_id: str, group: str, tasks: str | None, word: str, reason: str) -> Listed:
-    # A state that is unknown to us counts as waiting, so that the job is neither doubled nor forgotten.
-    state = _STATES.get(word, "stuck" if _STUCK.search(reason) else "queued")
-    reason = reason if state in ("queued", "stuck") and reason != "None" else ""
-    return Listed(
-        job_id if tasks is None else f"{group}_[{tasks}]",
-        group,
-        state,
-        count=len(_tasks_in(tasks)) if tasks else 1,
-        reason=reason,
-        is_array=job_id != group,
-        is_deferred=reason == "BeginTime",
-        can_never_start=state == "stuck" or bool(_NEVER_STARTS.search(reason)),
-    )
-
-
-def _tasks_in(spans: str) -> list[int]:
-    """From 4-10,12,14-20:2."""
-    return [
-        task
-        for first, last, step in re.findall(r"(\d+)(?:-(\d+))?(?::(\d+))?", spans)
-        for task in range(int(first), int(last or first) + 1, int(step or 1))
-    ]

@@ -1,34 +1,25 @@
 """Keeps enough jobs queued to finish a campaign unaided, and no more of them running than it can use.
 
 The supply is job arrays whose throttles add up to the jobs wanted. Where arrays are refused, they shrink
-down to plain jobs. A group for which there is no room yet is deferred, again and again, so that it starts
-by itself if nobody is left to defer it.
+down to plain jobs. Beside them waits one spare job, which the driver defers again and again. So it starts
+only when no driver is left, and queues new jobs if the others were used up, eaten by a bad node or held.
 """
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from labsgrid.cluster.schedulers.base import BatchScheduler, Listed
+from labsgrid.cluster.schedulers.base import WAITING, BatchScheduler, Listed, groups_of
 from labsgrid.cluster.schedulers.calls import NoAnswerError, SchedulerError
-from labsgrid.spec.profile import Profile, margin_s
-from labsgrid.spec.spec import Spec
+from labsgrid.common import patience
+from labsgrid.spec.profile import margin_s
+from labsgrid.spec.spec import Spec, longest_unbroken_s, searching_s
 
-MAX_ARRAY = 1000
-"""SLURM's default limit."""
-MAX_QUEUED = 5000
-"""Half of the jobs that SLURM holds by default, for all its users."""
-RESERVE = 2
-"""A supply with fewer queued jobs is topped up, even if the new ones must be deferred."""
-DEFER_S = 90.0
-LONG_DEFER_S = 3600.0
-SHORTEST_JOB_S = 60.0
-START_SLACK_S = 35.0
-"""SLURM looks for gaps every 30 s."""
-LISTED_WITHIN_S = 120.0
-"""Some sites answer from a cache, so a new group is believed in for this long."""
+MAX_QUEUED = 1000
+"""SLURM's default limit on an array, and a tenth of the jobs that it holds by default for all its users."""
+SHARE_OF_CONTROLLER = 0.1
+_RUNNING = ("running", "suspended")
 
 
 class Demand(NamedTuple):
@@ -36,11 +27,13 @@ class Demand(NamedTuple):
     in_all: int
 
 
-def jobs_for(profile: Profile, runs: int, t_lmt_s: float | None) -> Demand:
+def jobs_for(spec: Spec, runs: int) -> Demand:
     """If no run hits, and no job is cut short. A run with no time limit is taken to need ten jobs."""
+    profile, t_lmt_s = spec.cluster, spec.t_lmts_s[-1]
     at_once = min(profile.jobs, math.ceil(runs / profile.cores))
-    working_s = profile.walltime_s - margin_s(profile.walltime_s)
-    jobs_a_run = 10 if t_lmt_s is None else t_lmt_s / working_s
+    jobs_a_run = 10 if t_lmt_s is None else t_lmt_s / (profile.walltime_s - margin_s(profile.walltime_s))
+    if whole_s := longest_unbroken_s(spec):
+        jobs_a_run = 1 / max(1, searching_s(profile.walltime_s) // whole_s)
     waves, rest = divmod(runs, max(1, min(at_once * profile.cores, runs)))
     with_more = math.ceil(rest / profile.cores)
     in_all = (at_once - with_more) * math.ceil(waves * jobs_a_run)
@@ -49,19 +42,8 @@ def jobs_for(profile: Profile, runs: int, t_lmt_s: float | None) -> Demand:
 
 def demand_of(spec: Spec, open_runs: int, is_submitted: bool) -> Demand:
     """With a margin for jobs that are killed or shortened. A driver in the foreground queues little ahead."""
-    at_once, in_all = jobs_for(spec.cluster, open_runs, spec.t_lmts_s[-1])
-    if not is_submitted or not at_once:
-        return Demand(at_once, 2 * at_once)
-    return Demand(at_once, min(math.ceil(1.5 * in_all) + 5, max(MAX_QUEUED, 2 * at_once)))
-
-
-@dataclass
-class _Group:
-    id: str
-    running: int = 0
-    queued: int = 0
-    is_array: bool = False
-    is_deferred: bool = False
+    at_once, in_all = jobs_for(spec, open_runs)
+    return Demand(at_once, math.ceil(1.5 * in_all) + 5 if is_submitted and at_once else 2 * at_once)
 
 
 class Supply:
@@ -70,131 +52,179 @@ class Supply:
     ) -> None:
         self.scheduler, self._script, self._now_s = scheduler, script, now_s
         self.listing: list[Listed] = []
-        self._unseen: dict[Listed, float] = {}
+        self._unlisted: dict[Listed, float] = {}
+        self._largest_array = MAX_QUEUED
+        self._most_queued: int | None = None
+        # What has been set for each group, so that the scheduler is told only of changes.
         self._throttles: dict[str, int] = {}
-        self._deferred_until_s: dict[str, float] = {}
+        self._deferred_at_s: dict[str, float] = {}
+        self._avoiding: dict[str, frozenset[str]] = {}
         self._muted: set[str] = set()
+        self._hosts_to_avoid: Collection[str] = ()
         self._downtime_s: float | None = None
-        self._next_downtime_query_s = -math.inf
+        self._asked_for_downtime_s = -math.inf
 
-    def count(self, *states: str) -> int:
-        return sum(job.count for job in self.listing if job.state in states)
+    def jobs(self, *states: str, group: str | None = None) -> list[Listed]:
+        """Those in these states, but for the spare job."""
+        return [j for j in self.listing if j.state in states and group in (None, j.group) and not j.is_spare]
+
+    @property
+    def spare(self) -> Listed | None:
+        return next((job for job in self.listing if job.is_spare), None)
 
     def refresh(self) -> None:
+        """Some sites answer from a cache, so a new group counts for a while though it is not listed."""
         listing = self.scheduler.list_jobs()
-        seen = {job.group for job in listing}
-        self._unseen = {
-            job: until_s
-            for job, until_s in self._unseen.items()
-            if job.group not in seen and self._now_s() < until_s
+        seen, now_s = {job.group for job in listing}, self._now_s()
+        unlisted = self._unlisted.items()
+        self._unlisted = {
+            job: until_s for job, until_s in unlisted if job.group not in seen and now_s < until_s
         }
-        self.listing = [*listing, *self._unseen]
+        self.listing = [*listing, *self._unlisted]
 
-    def _groups(self) -> list[_Group]:
-        groups: dict[str, _Group] = {}
-        for job in self.listing:
-            group = groups.setdefault(job.group, _Group(job.group, is_array=job.is_array))
-            group.running += job.state in ("running", "suspended")
-            group.queued += job.count * (job.state == "queued")
-            group.is_deferred |= job.is_deferred
-        return list(groups.values())
+    def _places(self) -> dict[str, int]:
+        """How many jobs each group may have running. With an unknown throttle, as many as it has now."""
+        places = {}
+        for group in groups_of(self.jobs("queued", *_RUNNING)):
+            running, queued = len(self.jobs(*_RUNNING, group=group)), self.jobs("queued", group=group)
+            startable = 0 if any(job.is_deferred for job in queued) else len(queued)
+            places[group] = max(
+                running, min(self._throttles.get(group, max(1, running)), running + startable)
+            )
+        return places
 
-    def _places_of(self, group: _Group) -> int:
-        """How many jobs the group may have running. With an unknown throttle, as many as it has now."""
-        if group.is_deferred:
-            return group.running
-        throttle = self._throttles.get(group.id, max(1, group.running))
-        return max(group.running, min(throttle, group.running + group.queued))
-
-    def steer(self, at_once: int, defer_s: float = DEFER_S) -> None:
-        """Share the places out among the groups that still have jobs to start."""
-        groups = self._groups()
-        waiting = [group for group in groups if group.queued]
-        places = {group.id: self._places_of(group) for group in waiting}
-        room = at_once - sum(map(self._places_of, groups))
-        # In proportion to their lengths, so that they run out together.
-        for _ in range(room):
-            if not (short := [one for one in waiting if places[one.id] < one.running + one.queued]):
-                break
-            places[max(short, key=lambda one: one.queued / (places[one.id] + 1)).id] += 1
-        for _ in range(min(-room, sum(places.values()))):
-            placed = (one for one in waiting if places[one.id])
-            places[max(placed, key=lambda one: (places[one.id] - one.running, places[one.id])).id] -= 1
-        # One group must start soon if all running jobs die. More than one would break the cap.
-        next_up = max(waiting, key=lambda one: places[one.id], default=None)
+    def steer(self, at_once: int) -> None:
+        """Share the places out among the groups that still have jobs to start, the oldest first."""
+        places = self._places()
+        wanted, room = dict(places), at_once - sum(places.values())
+        waiting = groups_of(self.jobs("queued"))
+        for group in waiting if room > 0 else reversed(waiting):
+            most = len(self.jobs("queued", *_RUNNING, group=group))
+            wanted[group] = max(0, min(most, places[group] + room))
+            room -= wanted[group] - places[group]
         # Places are taken away before they are given, so that the cap holds in between.
-        for group in sorted(waiting, key=lambda one: places[one.id] - self._places_of(one)):
-            self._give(group, places[group.id], defer_s if group is next_up else LONG_DEFER_S)
-        for group in groups if waiting and self.scheduler.profile.mail_address else ():
-            if not group.queued and group.running and group.id not in self._muted:
-                self._muted.add(group.id)
-                self.scheduler.mute(group.id)
+        for group in sorted(waiting, key=lambda group: wanted[group] - places[group]):
+            job, throttle = (
+                self.jobs("queued", group=group)[0],
+                max(1, wanted[group]),
+            )  # to SLURM, 0 is no limit
+            if job.is_array and (group not in self._throttles or throttle != max(1, places[group])):
+                self.scheduler.throttle(group, throttle)
+                self._throttles[group] = throttle
+            self._defer(job, not wanted[group] and not self.jobs(*_RUNNING, group=group))
+        # An array that ends while others wait is not the end of the campaign, so it sends no mail.
+        for job in self.jobs(*_RUNNING) if self.scheduler.profile.mail_address else ():
+            if (waiting or self.spare) and job.group not in (*waiting, *self._muted):
+                self._muted.add(job.group)
+                self.scheduler.mail_at_end(job, False)
 
-    def _give(self, group: _Group, places: int, defer_s: float) -> None:
-        known = self._throttles.get(group.id)
-        is_same = known and places == min(known, group.running + group.queued)
-        if group.is_array and not is_same and known != max(1, places):
-            self.scheduler.throttle(group.id, max(1, places))  # to SLURM, 0 means no limit
-        self._throttles[group.id] = known if known and is_same else max(1, places)
-        if places and group.is_deferred:
-            self.scheduler.defer(group.id, 0)
-            self._deferred_until_s.pop(group.id, None)
-        elif (
-            not places and not 2 / 3 < (self._deferred_until_s.get(group.id, 0) - self._now_s()) / defer_s < 5
-        ):
-            self.scheduler.defer(group.id, defer_s)
-            self._deferred_until_s[group.id] = self._now_s() + defer_s
+    def _defer(self, job: Listed, is_wanted: bool) -> None:
+        since_s = self._now_s() - self._deferred_at_s.get(job.group, -math.inf)
+        if is_wanted and since_s > patience.NEXT_TRY_S / 2:
+            self.scheduler.defer(job.group, patience.NEXT_TRY_S)
+            self._deferred_at_s[job.group] = self._now_s()
+        elif not is_wanted and job.is_deferred:
+            self.scheduler.defer(job.group, 0)
+            self._deferred_at_s.pop(job.group, None)
 
-    def fit_before_downtime(self, slack_s: float) -> None:
-        """Shorten the next jobs, which would otherwise wait until a maintenance window is over."""
-        walltime_s = self.scheduler.profile.walltime_s
-        if self._now_s() >= self._next_downtime_query_s:
-            self._downtime_s = self.scheduler.next_downtime_s()
-            self._next_downtime_query_s = self._now_s() + min(600.0, walltime_s / 20)
-        gap_s = (self._downtime_s or math.inf) - time.time() - slack_s
-        if SHORTEST_JOB_S <= gap_s < walltime_s:
-            counts = {group.id: self._places_of(group) or 1 for group in self._groups() if group.queued}
-            self.scheduler.shorten(self.listing, counts, gap_s)
+    def keep_spare(self, good_host: str = "") -> None:
+        """Call this before `top_up`, so that the spare job gets a place under any submit limit.
 
-    def top_up(self, demand: Demand, reserve_defer_s: float = 0) -> None:
-        """Raises SchedulerError once not even a plain job is taken.
-
-        With `reserve_defer_s`, a reserve is queued though there is no room for it to run.
+        While other jobs are queued, it is pinned to a host that works, where no bad node can eat it.
         """
+        if not (spare := self.spare):
+            self._submit(1, 1, is_deferred=True, is_spare=True)
+        elif spare.state == "queued":
+            self._defer(spare, True)
+            if (host := good_host if self.jobs("queued") else "") != spare.host:
+                self.scheduler.pin(spare.group, host)
 
-        def lacks_reserve() -> bool:
-            return bool(reserve_defer_s) and self.count("queued") < RESERVE
+    def release_next_job(self) -> None:
+        """Let a job start now if all that wait are deferred. The spare job is the last choice."""
+        waiting = self.jobs("queued") or [job for job in self.listing if job.state == "queued"]
+        if waiting and all(job.is_deferred for job in waiting):
+            self._defer(waiting[0], False)
+            if waiting[0].is_spare and waiting[0].host:
+                self.scheduler.pin(waiting[0].group, "")
 
-        def alive() -> int:
-            return self.count("queued", "running", "suspended")
+    def cancel_stuck(self) -> None:
+        """They would count against a submit limit. A group can only be cancelled whole."""
+        in_use = {job.group for job in self.listing if job.state not in ("stuck", "failed")}
+        if groups := groups_of(
+            job for job in self.listing if job.state == "stuck" and job.group not in in_use
+        ):
+            self.scheduler.cancel(groups)
+            self.listing = [job for job in self.listing if job.group not in groups]
 
-        largest, has_just_submitted = MAX_ARRAY, False
-        if alive() >= demand.at_once and not lacks_reserve():
-            return
-        while (lacking := demand.in_all - alive()) > 0:
-            room = demand.at_once - sum(map(self._places_of, self._groups()))
-            if room <= 0 and not lacks_reserve():
-                break
-            groups_left = min(math.ceil(lacking / largest), max(1, room))
-            count = min(largest, math.ceil(lacking / groups_left))
-            at_once = min(count, max(1, math.ceil(room / groups_left)))
-            defer_s = LONG_DEFER_S if self.count("queued") else reserve_defer_s
+    def avoid(self, hosts: Collection[str]) -> None:
+        if hosts != self._hosts_to_avoid:
+            self.scheduler.choose_hosts_to_avoid(hosts)
+            self._hosts_to_avoid = hosts
+        avoided = self.scheduler.avoided_hosts
+        for group, job in {job.group: job for job in self.listing if job.state in WAITING}.items():
+            if self._avoiding.get(group) != avoided and (avoided or job.excludes_hosts):
+                if job.host in avoided:
+                    self.scheduler.pin(group, "")
+                self.scheduler.avoid_hosts(group)
+            self._avoiding[group] = avoided
+
+    def fit_before_downtime(self, spec: Spec) -> None:
+        """Shorten the next jobs, which would otherwise wait until a maintenance window is over."""
+        walltime_s = spec.cluster.walltime_s
+        if self._now_s() - self._asked_for_downtime_s >= walltime_s / 20:
+            self._downtime_s, self._asked_for_downtime_s = self.scheduler.next_downtime_s(), self._now_s()
+        # SLURM looks for gaps twice a minute, and counts in whole minutes.
+        gap_s = (self._downtime_s or math.inf) - time.time() - patience.HAND_OVER_S
+        if 60 <= gap_s < walltime_s and longest_unbroken_s(spec) <= searching_s(gap_s // 60 * 60):
+            for group, places in self._places().items():
+                if queued := self.jobs("queued", group=group):
+                    self.scheduler.shorten(queued[: places or 1], gap_s)
+
+    def top_up(self, demand: Demand, is_ahead: bool = False) -> None:
+        """Queue more jobs if places are free. Raises SchedulerError once not even a plain job is taken.
+
+        With `is_ahead`, a deferred array is queued as soon as no job waits, though all places are taken.
+        """
+        has_just_submitted = False
+        self._largest_array = min(MAX_QUEUED, 2 * self._largest_array)
+        while True:
+            # Blocked jobs keep their places. Others would be blocked too, or would slip past somebody's hold.
+            room = demand.at_once - sum(self._places().values()) - len(self.jobs("blocked"))
+            if room <= 0 and (not is_ahead or self.jobs("queued", "blocked")):
+                return
+            most = min(demand.in_all, max(self._share_of_controller(), demand.at_once + 1))
+            if (lacking := most - len(self.jobs("queued", "blocked", *_RUNNING))) <= 0:
+                return
+            arrays_left = min(math.ceil(lacking / self._largest_array), max(1, room))
+            count = min(self._largest_array, math.ceil(lacking / arrays_left))
             try:
-                self._submit(count, at_once, 0 if room > 0 else defer_s)
+                self._submit(count, min(count, math.ceil(max(1, room) / arrays_left)), is_deferred=room <= 0)
                 has_just_submitted = True
             except SchedulerError as error:
                 if count == 1 or isinstance(error, NoAnswerError):
                     raise
-                largest = count * 2 // 3
+                self._largest_array = count * 2 // 3
                 self.refresh()  # it may have been taken all the same
                 if has_just_submitted:  # so the limit is on all jobs, and no places are kept for more arrays
-                    self.steer(demand.at_once, reserve_defer_s or DEFER_S)
+                    self.steer(demand.at_once)
                 has_just_submitted = False
 
-    def _submit(self, count: int, at_once: int, defer_s: float) -> None:
-        group = self.scheduler.submit(self._script, count, at_once, defer_s)
-        job = Listed(group, group, "queued", count, is_array=count > 1, is_deferred=bool(defer_s))
-        self.listing = [*self.listing, job]
-        self._unseen[job] = self._now_s() + LISTED_WITHIN_S
-        self._throttles[group] = at_once
-        self._deferred_until_s[group] = self._now_s() + defer_s
+    def _share_of_controller(self) -> int:
+        if self._most_queued is None:
+            try:
+                places = self.scheduler.places()
+            except SchedulerError:
+                return MAX_QUEUED
+            self._most_queued = round(SHARE_OF_CONTROLLER * places) if places else MAX_QUEUED
+        return self._most_queued
+
+    def _submit(self, count: int, at_once: int, is_deferred: bool, is_spare: bool = False) -> None:
+        name = self.scheduler.launch.spare_job_name if is_spare else self.scheduler.launch.job_name
+        group = self.scheduler.submit(self._script, count, at_once, name, is_deferred)
+        ids = [f"{group}_{index + 1}" for index in range(count)] if count > 1 else [group]
+        jobs = [Listed(one, group, "queued", is_spare=is_spare, is_deferred=is_deferred) for one in ids]
+        self.listing = [*self.listing, *jobs]
+        self._unlisted |= dict.fromkeys(jobs, self._now_s() + patience.SCHEDULER_S)
+        self._throttles[group], self._avoiding[group] = at_once, self.scheduler.avoided_hosts
+        if is_deferred:
+            self._deferred_at_s[group] = self._now_s()

@@ -1,53 +1,64 @@
-"""What a campaign's batch jobs are doing, and why they are not working, in the user's words."""
+"""What the scheduler's listing says of a campaign's jobs."""
 
-import contextlib
-from collections.abc import Collection, Sequence
-from pathlib import Path
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
-from labsgrid.cluster.logs import explain, read_tail
-from labsgrid.cluster.schedulers.base import Listed
+from labsgrid.cluster.schedulers.base import WAITING, Listed
 from labsgrid.cluster.status.snapshot import Job, JobState
-from labsgrid.store.folder import Folder
+from labsgrid.store.facts import Fact
 
 
-def job_of(listed: Listed, driver_job: str | None = None, connected: Collection[str] = ()) -> Job:
-    state: JobState = "queued"
-    if listed.state in ("running", "suspended"):
-        state = "running" if listed.id in connected or listed.state == "suspended" else "starting"
-    elif listed.state == "ending":
-        state = "ending"
-    reason = "suspended" if listed.state == "suspended" else listed.reason
-    return Job(listed.id, "driver" if listed.id == driver_job else "worker", state, reason, listed.count)
+def jobs_of(
+    listing: Iterable[Listed], driver_job: str | None = None, connected: Collection[str] = ()
+) -> list[Job]:
+    """The jobs of an array that wait for the same reason are one entry."""
+    jobs: dict[tuple[str, str], Job] = {}
+    for one in listing:
+        if one.state in WAITING:
+            reason = "the spare job" if one.is_spare and one.state == "queued" else one.reason
+            like = jobs.get((one.group, reason))
+            job = (
+                replace(like, id=one.group, count=like.count + 1)
+                if like
+                else Job(one.id, "worker", "queued", reason)
+            )
+            jobs[one.group, reason] = job
+        elif one.state != "failed":
+            is_starting = one.state == "running" and one.id not in connected
+            state: JobState = "ending" if one.state == "ending" else "starting" if is_starting else "running"
+            reason = "suspended" if one.state == "suspended" else ""
+            jobs[one.id, ""] = Job(one.id, "driver" if one.id == driver_job else "worker", state, reason)
+    return list(jobs.values())
 
 
-def never_start_note(listing: Sequence[Listed], only_if_all: bool = False) -> str | None:
-    hopeless = [job for job in listing if job.can_never_start]
-    # A scheduler gives its reason for the first job of an array, and the rest are like it.
-    groups = {job.group for job in hopeless if job.state != "stuck"}
-    rest = [
-        job
-        for job in listing
-        if not job.can_never_start and (job.state != "queued" or job.group not in groups)
-    ]
-    if not hopeless or (only_if_all and rest):
+def why_blocked(listing: Sequence[Listed]) -> str | None:
+    if not (blocked := [job for job in listing if job.state == "blocked"]):
         return None
-    count = sum(job.count for job in listing) - sum(job.count for job in rest)
-    advice = (
-        "A driver, or else 'resume', queues others in their place."
-        if not groups
-        else "Check 'queue', 'account', 'walltime', 'cores' and 'memory' in the profile against the site's "
-        "limits, then submit again."
+    if never := [job for job in blocked if job.can_never_start]:
+        return (
+            f"{len(never):,} jobs can never start ({never[0].reason}). Check 'queue', 'account', 'walltime', "
+            "'cores' and 'memory' in the profile against the site's limits, then submit again."
+        )
+    return (
+        f"{len(blocked):,} jobs are held, or their allocation is spent ({blocked[0].reason}). They start "
+        "when somebody releases them or renews it: ask the site's administrators."
     )
-    return f"{count:,} jobs can never start ({hopeless[0].reason}). {advice}"
 
 
-def failed_start(folder: Folder) -> str | None:
-    """A job that gives up on starting labsgrid writes its id into the mark of the campaign's end."""
-    job = read_tail(folder.end_marker).strip()
-    return f"the jobs end before they begin to work: {explain(folder.log_of(f'job-{job}'))}" if job else None
-
-
-def newest_log(folder: Folder) -> Path:
-    with contextlib.suppress(OSError, ValueError):
-        return max(folder.logs.glob("job-*.log"), key=lambda path: path.stat().st_mtime)
-    return folder.log_of("job-*")
+def facts_of_failed_jobs(listing: Iterable[Listed], known: Iterable[Fact]) -> list[Fact]:
+    """A job that dies before its script can act leaves no trace but its line in the scheduler's listing."""
+    if not (failed := [job for job in listing if job.state == "failed"]):
+        return []
+    own = [fact for fact in known if not fact.run]
+    started = {fact.job for fact in own if fact.event in ("started", "left")}
+    explained = {(fact.job, fact.error) for fact in own}
+    has_failed = {fact.job for fact in own if fact.event in ("error", "version")}
+    facts = []
+    for job in failed:
+        if job.id in started or job.reason == "NODE_FAIL":
+            fact = Fact("lost", job.host, job.id, error=f"the scheduler ended the job as {job.reason}")
+        else:
+            error = f"the scheduler lists it as {job.reason}, and it wrote nothing. Cannot tell why."
+            fact = Fact("error", job.host, job.id, error=error)
+        facts += [fact] * (job.id not in has_failed and (job.id, fact.error) not in explained)
+    return facts

@@ -68,6 +68,10 @@ class Status:
     failures: tuple[Failure, ...]
     notes: tuple[str, ...]
     error: str | None
+    core_hours_held: float | None = None
+    """By all workers so far, of which `core_hours_used` were spent searching. None if it cannot be told."""
+    blocked: str | None = None
+    """Why no job will start until a person acts, as when all are held."""
 
 
 def describe(

@@ -16,7 +16,7 @@ JobState = Literal["queued", "starting", "running", "ending"]
 
 @dataclass(frozen=True)
 class Failure:
-    """A run that has no record because it kept raising. The next `run` or `resume` tries it again."""
+    """A run that has no record because its tries kept failing. The next `run` or `resume` tries it again."""
 
     solver: str
     L: int

@@ -1,109 +1,117 @@
-"""`python -m labsgrid.cluster.worker FOLDER`, as job scripts and local pools start it."""
+"""`python -m labsgrid.cluster.worker FOLDER`, as job scripts and local campaigns start it.
+
+Jobs that an earlier version queued start this one, so an option may be added but never taken away.
+"""
 
 import argparse
 import logging
+import math
 import os
-import secrets
 import signal
-import socket
 import sys
 import threading
 import time
 from collections.abc import Callable
 
 from labsgrid.cluster.dasksettings import own_dask_settings
-from labsgrid.cluster.logs import TRY_LATER, log_line
+from labsgrid.cluster.exit_codes import DONE, TRY_LATER
+from labsgrid.cluster.logs import log_line
 from labsgrid.cluster.signals import STOP_SIGNALS, wait_for_eof
+from labsgrid.common.machine import node_name, physical_cores
 from labsgrid.common.version import __version__
+from labsgrid.running.search_process import SearchProcesses
+from labsgrid.spec.profile import cores_that_fit, margin_s
+from labsgrid.store.facts import Fact
 from labsgrid.store.folder import Folder
-
-DRIVER_STOPS_WITHIN_S = 90.0
 
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser()
     parser.add_argument("folder")
     parser.add_argument("--name", required=True)
-    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--threads", type=int, default=1, help="the cores that were asked for")
+    parser.add_argument("--all-cores", action="store_true", help="search on more, if the job has more")
     parser.add_argument("--until-eof", action="store_true", help="stop when standard input closes")
-    parser.add_argument("--began", type=float, help="the Unix time at which the batch job began")
-    parser.add_argument("--walltime", type=float, help="in seconds, as it was asked for")
-    parser.add_argument("--patience", type=float, help="seconds to wait for a driver with nothing to do")
+    parser.add_argument("--began", type=float, default=time.time(), help="the job's start, as a Unix time")
+    parser.add_argument("--walltime", type=float, default=math.inf, help="in seconds, as it was asked for")
+    parser.add_argument("--patience", type=float, default=math.inf, help="the profile's startup_timeout")
     parser.add_argument("--may-drive", metavar="REAL_FOLDER", help="the folder's path on the login node")
     return parser.parse_args()
 
 
-def _in_background(action: Callable[[], object], leave: Callable[[str, int], None]) -> None:
-    def guarded() -> None:
-        try:
-            action()
-        except BaseException as error:
-            logging.exception("a thread of the worker failed")
-            leave(repr(error), TRY_LATER)
-
-    threading.Thread(target=guarded, daemon=True).start()
+def _cores(options: argparse.Namespace) -> tuple[int, int]:
+    """The cores that the job holds, and those that it searches on. A node may be larger than was foreseen."""
+    has_all_that_it_sees = int(os.environ.get("SLURM_CPUS_ON_NODE", 0)) >= physical_cores()
+    held = max(options.threads, physical_cores() * (has_all_that_it_sees and not options.until_eof))
+    memory_mib = int(os.environ.get("SLURM_MEM_PER_NODE", 0))
+    usable = min(held, cores_that_fit(memory_mib * 2**20)) if memory_mib else held
+    return held, max(options.threads, usable * options.all_cores)
 
 
-def _work(options: argparse.Namespace) -> None:
+def _work(options: argparse.Namespace, processes: SearchProcesses | None) -> None:
     # Only now, since Dask reads some settings as it is imported.
     from labsgrid.cluster.worker.batches import HeldBatches
     from labsgrid.cluster.worker.connection import Connection, run_without_cleanup
-    from labsgrid.cluster.worker.job import Deadline, JobDuties
-    from labsgrid.cluster.worker.takeover import Takeover
+    from labsgrid.cluster.worker.duties import Duties
+    from labsgrid.cluster.worker.own_driver import OwnDriver
 
     reasons: list[tuple[str, int]] = []
 
-    def leave(message: str, exit_code: int = 0) -> None:
+    def leave(message: str, exit_code: int = DONE) -> None:
         reasons.append((message, exit_code))
 
-    def leave_at_eof() -> None:
-        wait_for_eof()
-        leave("the driver has ended")
+    def in_background(action: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                action()
+            except BaseException as error:
+                logging.exception("a thread of the worker failed")
+                leave(repr(error), TRY_LATER)
+
+        threading.Thread(target=guarded, daemon=True).start()
 
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: leave(f"stopped ({signal.Signals(number).name})"))
     signal.signal(signal.SIGALRM, lambda *_: None)  # the job script's limit on starting
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    log_line(f"worker {options.name} starts on {socket.gethostname()}, labsgrid {__version__}")
+    log_line(f"worker {options.name} starts on {node_name()}, labsgrid {__version__}")
 
-    folder, worker_id = Folder(options.folder), f"{options.name}-{secrets.token_hex(3)}"
-    batches = HeldBatches(options.threads)
-    connection = Connection(
-        folder,
-        worker_id,
-        options.name,
-        batches,
-        lambda is_sick: leave("retired, being sick", TRY_LATER) if is_sick else leave("no longer needed"),
-    )
-    _in_background(lambda: run_without_cleanup(connection.keep()), leave)
-    takeover = Takeover(folder, options.may_drive) if options.may_drive else None
-    deadline = duties = None
+    folder, (cores_held, cores) = Folder(options.folder), _cores(options)
+    # The scheduler may have shortened the job. If the environment does not say so, the driver will.
+    ends_s = options.began + options.walltime
+    if not options.until_eof:
+        ends_s = min(ends_s, float(os.environ.get("SLURM_JOB_END_TIME", math.inf)))
+    deadline_s = ends_s - margin_s(ends_s - options.began)
+    batches = HeldBatches(cores, options.name, processes)
+    connection = Connection(folder, batches, leave, options.began, deadline_s)
+    own_driver = OwnDriver(folder, options.may_drive) if options.may_drive else None
+    job = Fact("started", node_name(), options.name, began_s=options.began, cores=cores_held)
+    duties = Duties(folder, job, batches, connection, own_driver, options.patience, leave)
+    in_background(lambda: run_without_cleanup(connection.keep()))
+    in_background(duties.attend)
     if options.until_eof:
-        _in_background(leave_at_eof, leave)
-    else:
-        deadline = Deadline.of(options.began, options.walltime)
-        duties = JobDuties(folder, worker_id, batches, connection, takeover, options.patience, leave)
-        _in_background(lambda: deadline.ask_scheduler(folder), leave)
-        _in_background(duties.attend, leave)
+        in_background(lambda: wait_for_eof(then=lambda: leave("the driver has ended")))
 
     while not reasons:
         time.sleep(0.1)
-        if deadline and time.time() >= deadline.at_s:
+        if time.time() >= deadline_s:
             leave("stopped (the walltime is near)")
-    if takeover:
-        takeover.tell_to_stop()
-    batches.save_and_stop()
+        if processes and processes.has_died:
+            leave("the process that starts searches has died", TRY_LATER)
+    if own_driver:
+        own_driver.tell_to_stop()
     message, exit_code = reasons[0]
-    log_line(f"{message}; {batches.unsaved or 'all work is saved'}")
-    if duties:
-        duties.drop_claim()
-    if takeover:
-        takeover.await_stop(DRIVER_STOPS_WITHIN_S)
+    unsaved = batches.save_and_stop()
+    duties.note_leaving()
+    if own_driver:
+        own_driver.await_stop()
+    log_line(f"{message}; {unsaved or 'all work is saved'}")
     sys.stdout.flush()
-    # Dask's own shutdown would wait on a driver that may be dead, or on a compile that nobody needs.
+    # Dask's own shutdown would wait on a driver that may be dead.
     os._exit(exit_code)
 
 
 if __name__ == "__main__":
+    search_processes = SearchProcesses((*STOP_SIGNALS, signal.SIGHUP))
     with own_dask_settings():
-        _work(_options())
+        _work(_options(), search_processes)

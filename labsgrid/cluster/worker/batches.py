@@ -1,66 +1,37 @@
 """The batches that a worker holds. Each has its own thread, and so outlives any connection to a driver."""
 
-import contextlib
 import threading
 import time
 from typing import Any
 
-from labsgrid.running.batch import Batch, BatchWork
-from labsgrid.running.search import Search, warm_solver
+from labsgrid.common import patience
+from labsgrid.common.files import FileError
+from labsgrid.common.machine import node_name
+from labsgrid.common.retry import keep_trying, text_of
+from labsgrid.running.batch import Batch, FailedTry
+from labsgrid.running.search_process import InProcess, InThread, SearchProcesses
 from labsgrid.spec.task import Run
+from labsgrid.store.facts import Event, Fact, write_facts
+from labsgrid.store.folder import Folder
 
 
 class HeldBatch:
-    def __init__(self, batch: Batch, holder: "HeldBatches") -> None:
-        self.batch, self._holder = batch, holder
+    def __init__(self, batch: Batch, processes: SearchProcesses | None) -> None:
+        self.batch = batch
+        self.runs = [item.run for item in batch.assignments]
+        self.search = InProcess(batch, processes) if processes else InThread(batch)
         self.since_s = time.monotonic()
-        self.work: BatchWork | None = None
-        self.is_paused = False
         self.is_done = False
-        self.tracebacks: dict[Run, str] = {}
-        self.error: BaseException | None = None
-
-    @property
-    def runs(self) -> list[Run]:
-        return [item.run for item in self.batch.assignments]
-
-    @property
-    def can_wait(self) -> bool:
-        """An outside program would run on, past its limit."""
-        current = self.work and self.work.current
-        return not current or isinstance(current[0], Search)
-
-    def perform(self) -> None:
-        try:
-            for solver, length in {(run.solver, run.length) for run in self.runs}:
-                # Compiling comes before the work, so that a worker can exit during it with nothing to save.
-                # An error here comes back below, where it is pinned on its run.
-                with contextlib.suppress(Exception):
-                    warm_solver(solver, length)
-            self.work = BatchWork(self.batch, self._should_stop)
-            self.tracebacks = self.work.perform()
-        except BaseException as error:
-            self.error = error
-        finally:
-            self._holder.forget(self)
-
-    def _should_stop(self) -> bool:
-        """Asked between slices, where waiting is on nobody's clock."""
-        while self._holder.stands_aside(self) and not (self.is_paused or self._holder.is_leaving):
-            time.sleep(0.05)
-        return self.is_paused or self._holder.is_leaving
+        self.error: str | None = None
+        """A fault of this worker's machine. The errors of runs go into the facts."""
 
 
 class HeldBatches:
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
+    def __init__(self, cores: int, job: str, processes: SearchProcesses | None = None) -> None:
+        self.cores, self.job, self._processes = cores, job, processes
         self._held: dict[str, HeldBatch] = {}
-        self._has_written = False
         self.changed = threading.Condition()
         self.is_leaving = False
-        self.lends_a_core = False
-        self.unsaved: str | None = None
-        """Why a batch that had to stop could not save its work."""
 
     def all(self) -> list[HeldBatch]:
         return list(self._held.values())
@@ -70,42 +41,70 @@ class HeldBatches:
 
     def start(self, batch: Batch) -> HeldBatch:
         if (held := self.get(batch.id)) is None:
-            held = self._held[batch.id] = HeldBatch(batch, self)
+            held = self._held[batch.id] = HeldBatch(batch, self._processes)
+            if self.is_leaving:
+                held.search.tell("stop")
             try:
-                threading.Thread(target=held.perform, name=batch.id, daemon=True).start()
+                threading.Thread(target=self._perform, args=(held,), name=batch.id, daemon=True).start()
             except RuntimeError:  # at a limit on threads. Were it kept, its runs would be claimed for ever.
-                self.forget(held)
+                self._forget(held)
                 raise
         return held
 
-    def forget(self, held: HeldBatch) -> None:
-        if held.work:
-            self._has_written |= held.work.outbox.has_written
-            self.unsaved = held.work.trouble if self.is_leaving and held.work.trouble else self.unsaved
+    def _perform(self, held: HeldBatch) -> None:
+        try:
+            failed = held.search.perform()
+            keep_trying(lambda: self._write_down(held.batch, failed), FileError, patience.SILENCE_S)
+        except Exception as error:
+            held.error = text_of(error)
+        finally:
+            self._forget(held)
+
+    def _write_down(self, batch: Batch, failed: dict[Run, FailedTry]) -> None:
+        folder, facts = Folder(batch.folder), []
+        for run, ladder in ((item.run, item.ladder) for item in batch.assignments if item.run in failed):
+            error, began_s, lasted_s, is_killed = failed[run]
+            saved = folder.saved_probes(run, ladder) if batch.has_checkpoints else 0
+            event: Event = "killed" if is_killed else "error"
+            facts.append(
+                Fact(event, node_name(), self.job, run, error, began_s, lasted_s, saved_probes=saved)
+            )
+        write_facts(folder, facts)
+
+    def _forget(self, held: HeldBatch) -> None:
         del self._held[held.batch.id]
         with self.changed:
             held.is_done = True
             self.changed.notify_all()
 
-    def stands_aside(self, held: HeldBatch) -> bool:
-        if not self.lends_a_core or len(every := self.all()) < self.threads:
-            return False
-        return held is next((one for one in every if one.can_wait), None)
+    def lend_a_core(self, is_needed: bool) -> None:
+        """Have one search wait while all cores are busy. An outside program cannot, as its clock runs on."""
+        every = self.all()
+        able = [held for held in every if held.batch.has_checkpoints]
+        for held in able:
+            held.search.tell(
+                "wait" if is_needed and held is able[0] and len(every) >= self.cores else "search"
+            )
 
-    def save_and_stop(self) -> None:
+    def save_and_stop(self) -> str | None:
+        """Returns why some work could not be saved, if so."""
         self.is_leaving = True
-        while any(held.work for held in self.all()):
-            time.sleep(0.01)
+        stopping = self.all()
+        for held in stopping:
+            held.search.tell("stop")
+        with self.changed:
+            self.changed.wait_for(lambda: not self._held)
+        return next((held.error for held in stopping if held.error), None)
 
     def report(self) -> dict[str, Any]:
-        works = [held.work for held in self.all() if held.work]
-        searching = [pair for work in works if (pair := work.current) and pair[0].probes]
+        """In plain values, as it rides on Dask's heartbeat."""
+        progress, now_s = [held.search.progress for held in self.all()], time.time()
         return {
-            "tasks": [
-                [list(task.run), list(task.limits), one.probes, one.cpu_s, one.wall_s, one.best_energy]
-                for one, task in searching
+            "tries": [
+                [*map(list, one.effort.task), *one.effort[1:], one.try_began_s, now_s - one.try_began_s]
+                for one in progress
+                if one.effort
             ],
-            "trouble": next(filter(None, (work.trouble for work in works)), None),
-            "is_blocked": bool(works) and all(work.is_blocked for work in works),
-            "has_written": self._has_written or any(work.outbox.has_written for work in works),
+            "file_error": next((one.file_error for one in progress if one.file_error), None),
+            "is_blocked": bool(progress) and all(one.is_blocked for one in progress),
         }

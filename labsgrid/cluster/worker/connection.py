@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import math
+import secrets
 import socket
 import time
 from collections.abc import Callable, Coroutine
@@ -14,44 +16,46 @@ from distributed.utils import get_ip
 
 from labsgrid.cluster.address import DriverAddress, read_address, security_for
 from labsgrid.cluster.dasksettings import HTTP_ADDRESS
-from labsgrid.cluster.logs import CANNOT_REACH, log_line
+from labsgrid.cluster.logs import log_line
 from labsgrid.cluster.worker import tasks
 from labsgrid.cluster.worker.batches import HeldBatches
+from labsgrid.common import patience
+from labsgrid.common.machine import node_name
+from labsgrid.common.version import __version__
 from labsgrid.store.folder import Folder
-
-CONNECT_WITHIN_S = 5.0
-REGISTER_WITHIN_S = 60.0
-ANSWER_WITHIN_S = 5.0
-DOUBT_FOR_S = 30.0
 
 
 class Connection:
+    """`began_s` and `deadline_s` are the job's, as Unix times. `leave` takes a reason and an exit code."""
+
     def __init__(
         self,
         folder: Folder,
-        worker_id: str,
-        name: str,
         batches: HeldBatches,
-        on_dismissal: Callable[[bool], None],
+        leave: Callable[[str, int], None],
+        began_s: float = 0.0,
+        deadline_s: float = math.inf,
     ) -> None:
-        self._folder, self._id, self._name = folder, worker_id, name
-        self._batches, self._on_dismissal = batches, on_dismissal
+        self._folder, self._batches, self._leave = folder, batches, leave
+        self._began_s, self._deadline_s = began_s, deadline_s
         self._worker: Worker | None = None
         self._asked_s: float | None = None
         self._closing: set[asyncio.Task[Any]] = set()
         self._report_every_s = 1.0
-        self._doubts_until_s = 0.0
-        self.address: DriverAddress | None = None
-        self.problem: str | None = None
+        self._watches_lock_until_s = 0.0
+        self._address: DriverAddress | None = None
+        self.worker_id = f"{batches.job}-{secrets.token_hex(3)}"
+        self.has_connected = False
+        self.error: str | None = None
         """Why the driver that the folder names could not be joined."""
 
     @property
     def is_answered(self) -> bool:
         """A driver that is suspended keeps its connections, so only its answers show that it works."""
         worker, asked_s = self._worker, self._asked_s
-        is_overdue = asked_s is not None and time.monotonic() - asked_s > ANSWER_WITHIN_S
+        is_overdue = asked_s is not None and time.monotonic() - asked_s > patience.ANSWER_S
         is_open = worker is not None and worker.status == Status.running
-        return is_open and not is_overdue and time.monotonic() >= self._doubts_until_s
+        return is_open and not is_overdue and time.monotonic() >= self._watches_lock_until_s
 
     @property
     def look_every_s(self) -> float:
@@ -63,20 +67,23 @@ class Connection:
         while True:
             if not self.is_answered:
                 address = await asyncio.to_thread(read_address, self._folder)
-                if not self.is_answered and (address != self.address or not serving or serving.done()):
+                if not self.is_answered and (address != self._address or not serving or serving.done()):
                     if serving:
                         serving.cancel()
-                    self.problem = self.problem if address == self.address else None
-                    self.address = address
-                    serving = asyncio.create_task(self._serve(address)) if address else None
+                    self.error = self.error if address == self._address else None
+                    self._address = address
+                    is_joinable = address and address.version == __version__
+                    serving = asyncio.create_task(self._serve(address)) if address and is_joinable else None
             await asyncio.sleep(self.look_every_s)
 
     async def _serve(self, address: DriverAddress) -> None:
         try:
             worker = await self.join(address)
         except Exception as error:
-            is_version = isinstance(error, tasks.VersionError)
-            self.problem = str(error) if is_version else f"{CANNOT_REACH} on {address.host}: {error}"
+            self.error = (
+                f"cannot reach the driver on {address.host} ({error}). Set 'interface' in the profile to a "
+                "network that all nodes share, or use 'submit', which puts the driver among them"
+            )
             return
         log_line(f"connected to the driver on {address.host}")
         try:
@@ -86,22 +93,21 @@ class Connection:
             self._close_in_background(worker)
 
     async def join(self, address: DriverAddress) -> Worker:
-        tasks.check_version(address.version)
         security = security_for(address.key)
         listener = await _reachable_listener(address, security.get_connection_args("worker"))
         worker = Worker(
             listener,
-            nthreads=self._batches.threads,
+            nthreads=self._batches.cores,
             memory_limit=0,
             security=security,
             protocol="tls",
             host=get_ip(get_address_host(listener)),  # our end of the route to the driver
             dashboard_address=HTTP_ADDRESS,
-            death_timeout=REGISTER_WITHIN_S,
+            death_timeout=patience.HAND_OVER_S,
             startup_information={tasks.HELLO: self._hello},
         )
-        tasks.attach(worker, self._batches, self._on_dismissal)
-        worker.stream_handlers[tasks.DOUBT] = self._doubt
+        tasks.attach(worker, self._batches, self._leave)
+        worker.stream_handlers[tasks.WATCH_LOCK] = self._watch_lock
         try:
             await worker
         except BaseException:
@@ -109,17 +115,24 @@ class Connection:
             raise
         for name in ("heartbeat", "find-missing"):  # no task of ours has inputs to find
             worker.periodic_callbacks[name].stop()
-        self._worker, self._asked_s, self.problem = worker, None, None
-        self._doubts_until_s = 0.0
+        self._worker, self._asked_s, self.error = worker, None, None
+        self._watches_lock_until_s, self.has_connected = 0.0, True
         return worker
 
-    def _doubt(self) -> None:
-        """The driver is in trouble, and asks to be replaced."""
-        self._doubts_until_s = time.monotonic() + DOUBT_FOR_S
+    def _watch_lock(self) -> None:
+        """The driver cannot do its work, and asks to be replaced."""
+        self._watches_lock_until_s = time.monotonic() + patience.HAND_OVER_S
 
     def _hello(self, _: Worker) -> dict[str, Any]:
-        batches = {held.batch.id: [list(run) for run in held.runs] for held in self._batches.all()}
-        return {"id": self._id, "name": self._name, "host": socket.gethostname(), "batches": batches}
+        """In durations, since the driver's clock may differ."""
+        return {
+            "id": self.worker_id,
+            "job": self._batches.job,
+            "host": node_name(),
+            "age_s": time.time() - self._began_s,
+            "left_s": self._deadline_s - time.time(),
+            "batches": {held.batch.id: [list(run) for run in held.runs] for held in self._batches.all()},
+        }
 
     async def report_to(self, worker: Worker) -> None:
         """Until the connection ends."""
@@ -158,7 +171,7 @@ async def _reachable_listener(address: DriverAddress, options: dict[str, Any]) -
     errors = []
     for listener in [loopback] * (address.host == socket.gethostname() or not outward) + outward:
         try:
-            await (await connect(listener, timeout=CONNECT_WITHIN_S, **options)).close()
+            await (await connect(listener, timeout=patience.ANSWER_S, **options)).close()
         except OSError as error:
             errors.append(f"{listener}: {error.__cause__ or error!r}")
         else:

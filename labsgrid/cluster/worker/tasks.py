@@ -14,25 +14,16 @@ from labsgrid.cluster.worker.batches import HeldBatch, HeldBatches
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.version import __version__
 from labsgrid.running.batch import Batch
-from labsgrid.spec.task import Run
 
 REPORT = "labsgrid"
 """It rides on Dask's heartbeat, which spares the shared file system a write for each running task."""
 HELLO = "labsgrid"
 """What one of our own workers says as it connects. A worker of the user's own cluster has none."""
-PAUSE, DISMISS, DOUBT = "labsgrid-pause", "labsgrid-dismiss", "labsgrid-doubt"
+PAUSE, DISMISS, WATCH_LOCK = "labsgrid-pause", "labsgrid-dismiss", "labsgrid-watch-lock"
 
 _batches_of: weakref.WeakKeyDictionary[Worker, HeldBatches] = weakref.WeakKeyDictionary()
 _detached: weakref.WeakSet[Worker] = weakref.WeakSet()
 _attaching = threading.Lock()
-
-
-class RunsFailedError(Exception):
-    """Carries the traceback of each run that raised."""
-
-    def __init__(self, tracebacks: dict[Run, str]) -> None:
-        super().__init__(tracebacks)
-        self.tracebacks = tracebacks
 
 
 class VersionError(LabsgridError):
@@ -43,24 +34,15 @@ class DisconnectedError(Exception):
     """The task is over, but its batch may not be."""
 
 
-def check_version(driver_version: str) -> None:
-    if driver_version != __version__:
-        raise VersionError(
-            f"a worker has labsgrid {__version__} and the driver has {driver_version}. "
-            "Install the same version for both, then resume."
-        )
-
-
-def attach(worker: Worker, batches: HeldBatches, on_dismissal: Callable[[bool], None] | None = None) -> None:
+def attach(worker: Worker, batches: HeldBatches, leave: Callable[[str, int], None] = lambda *_: None) -> None:
     def pause(batch_id: str) -> None:
         if held := batches.get(batch_id):
-            held.is_paused = True
+            held.search.tell("stop")
 
-    def dismiss(is_sick: bool) -> None:
+    def dismiss(reason: str, exit_code: int) -> None:
+        leave(reason, exit_code)
         for held in batches.all():
-            held.is_paused = True
-        if on_dismissal:
-            on_dismissal(is_sick)
+            held.search.tell("stop")
 
     worker.stream_handlers.update({PAUSE: pause, DISMISS: dismiss})
     worker.metrics[REPORT] = lambda _: batches.report()
@@ -77,12 +59,16 @@ def detach(worker: Worker) -> None:
 def _batches(worker: Worker) -> HeldBatches:
     with _attaching:
         if worker not in _batches_of:
-            attach(worker, HeldBatches(worker.state.nthreads))
+            attach(worker, HeldBatches(worker.state.nthreads, str(worker.name)))
     return _batches_of[worker]
 
 
 def perform_batch(batch: Batch, driver_version: str) -> None:
-    check_version(driver_version)
+    if driver_version != __version__:
+        raise VersionError(
+            f"a worker has labsgrid {__version__} and the driver has {driver_version}. "
+            "Install the same version for both, then resume."
+        )
     worker = get_worker()
     _await(worker, _batches(worker).start(batch), batch.id)
 
@@ -100,15 +86,14 @@ def _await(worker: Worker, held: HeldBatch, key: str | None) -> None:
             # On a worker of the user's, no later driver would adopt it.
             task = worker.state.tasks.get(key or "")
             is_closing = worker.status in (Status.closing, Status.closed)
-            held.is_paused |= is_closing or task is None or task.state != "executing"
+            if is_closing or task is None or task.state != "executing":
+                held.search.tell("stop")
     if not held.is_done:
         raise DisconnectedError
     if _batches(worker).is_leaving:
         threading.Event().wait()  # to return would invite another batch
     if held.error:
-        raise held.error
-    if held.tracebacks:
-        raise RunsFailedError(held.tracebacks)
+        raise LabsgridError(held.error)
 
 
 def batches_at_work(dask_worker: Worker) -> list[str]:

@@ -1,7 +1,9 @@
 import pytest
 
 from labsgrid import LabsgridWarning, load_spec
-from labsgrid.cluster.driver.backlog import MAX_FRUITLESS_LOSSES, Backlog
+from labsgrid.cluster.driver.backlog import Backlog
+from labsgrid.cluster.driver.judging import Judging
+from labsgrid.cluster.worker.batches import HeldBatches
 from labsgrid.running.batch import BatchWork
 from labsgrid.spec.task import Run
 from labsgrid.store.folder import Folder
@@ -27,9 +29,16 @@ def runs_of(batch):
     return [item.run for item in batch.assignments]
 
 
-def give_back(backlog, batch, **how):
+def perform(batch):
+    batches = HeldBatches(1, "job")
+    held = batches.start(batch)
+    with batches.changed:
+        batches.changed.wait_for(lambda: held.is_done)
+
+
+def give_back(backlog, batch):
     backlog._store.collect()
-    backlog.take_back(runs_of(batch), **how)
+    backlog.take_back(runs_of(batch))
 
 
 def test_quick_runs_travel_in_batches(backlog_of):
@@ -40,23 +49,18 @@ def test_long_runs_travel_alone(backlog_of):
     assert len(backlog_of(seeds=5000, t_lmt="4d").take_batch(slots=2).assignments) == 1
 
 
-def test_lost_workers_never_fail_a_run_that_makes_progress(backlog_of, tmp_path):
-    backlog = backlog_of(seeds=1, t_lmt="4d")
-    for _ in range(2 * MAX_FRUITLESS_LOSSES):
-        batch = backlog.take_batch(slots=1)
-        BatchWork(batch, after_calls(3)).perform()
-        give_back(backlog, batch, lost_log=tmp_path / "worker.log")
-    assert (backlog.open_runs, backlog.failures) == (1, {})
+def test_a_batch_that_comes_back_unfinished_is_halved(backlog_of):
+    backlog, sizes = backlog_of(seeds=64, t_lmt="1ms"), []
+    for _ in range(6):
+        sizes.append(len((batch := backlog.take_batch(slots=1)).assignments))
+        give_back(backlog, batch)
+    assert sizes == [32, 16, 8, 4, 2, 1]
 
 
-def test_a_run_that_always_kills_its_worker_is_singled_out(backlog_of, tmp_path):
-    backlog = backlog_of(seeds=200, t_lmt="1ms")
-    while batch := backlog.take_batch(slots=1):
-        is_fatal = any(item.run.seed == 40 for item in batch.assignments)
-        if not is_fatal:
-            BatchWork(batch, lambda: False).perform()
-        give_back(backlog, batch, lost_log=tmp_path / "worker.log" if is_fatal else None)
-    assert [failure.seed for failure in backlog.failures.values()] == [40]
+def test_runs_that_a_worker_may_not_start_keep_their_turn(backlog_of):
+    backlog = backlog_of(seeds=3, t_lmt="4d")
+    batches = backlog.take_batch(1, lambda run: run.seed > 1), backlog.take_batch(1), backlog.take_batch(1)
+    assert [runs_of(batch)[0].seed for batch in batches] == [2, 1, 3]
 
 
 def test_a_run_that_a_worker_already_holds_is_not_handed_out_or_held_twice(backlog_of):
@@ -69,24 +73,30 @@ def test_a_run_that_a_worker_already_holds_is_not_handed_out_or_held_twice(backl
     assert runs_of(backlog.take_batch(slots=2)) == [first]
 
 
-def test_a_host_on_which_every_run_raises_fails_none_and_gets_the_blame(backlog_of):
-    backlog, hosts = backlog_of(seeds=30, probe_lmt=1), {"bad", "good"}
-    while batch := backlog.take_batch(2, "bad", hosts):
-        give_back(backlog, batch, tracebacks=dict.fromkeys(runs_of(batch), "OSError: no libm"), host="bad")
-    assert not backlog.failures and not backlog.blame
-    while batch := backlog.take_batch(2, "good", hosts):
-        BatchWork(batch, lambda: False).perform()
-        give_back(backlog, batch, host="good")
-    assert (backlog.open_runs, backlog.failures, backlog.blame) == (0, {}, {"bad": 30})
+def test_a_new_driver_counts_on_from_the_tries_of_the_last(backlog_of, tmp_path):
+    first = backlog_of(solver="tests.faulty_solvers:Raising", L=7, seeds=1, probe_lmt=1)
+    store, tries = first._store, 0
+    while True:
+        backlog = Backlog(store, store.ledger.spec)
+        Judging(store, store.ledger.spec, backlog).update()
+        if not (batch := backlog.take_batch(slots=1)):
+            break
+        perform(batch)
+        tries += 1
+    assert (tries, backlog.open_runs) == (3, 0)
+    assert "ZeroDivisionError: a fault at L=7\nTraceback" in (tmp_path / "logs/failed-runs.log").read_text()
 
 
 def test_a_checkpoint_that_is_damaged_under_way_does_not_fail_its_run(backlog_of, tmp_path):
     backlog = backlog_of(seeds=1, probe_lmt=1e5)
+    judging = Judging(backlog._store, backlog._spec, backlog)
     BatchWork(batch := backlog.take_batch(slots=1), after_calls(3)).perform()
     (checkpoint,) = (tmp_path / "checkpoints").iterdir()
     checkpoint.write_bytes(b"x")
     with pytest.warns(LabsgridWarning, match="Moved to"):
         while batch:
-            give_back(backlog, batch, tracebacks=BatchWork(batch, lambda: False).perform())
+            perform(batch)
+            judging.update()
+            give_back(backlog, batch)
             batch = backlog.take_batch(slots=1)
-    assert (backlog.open_runs, backlog.failures) == (0, {})
+    assert backlog._ledger.done == 1

@@ -8,6 +8,8 @@ import signal
 import pytest
 
 import labsgrid
+from labsgrid.store.facts import read_facts
+from labsgrid.store.folder import Folder
 from tests.cluster.campaigns import ENDLESS, PACED, QUICK, shell
 from tests.commands import assert_as_if_unbroken, cli, cli_json, rows, start, wait_for, wait_for_search
 
@@ -75,20 +77,18 @@ def test_the_next_driver_adopts_the_runs_of_the_other_jobs(campaign, fate):
 def test_the_driver_tops_up_a_supply_that_a_submit_limit_keeps_short(campaign):
     one = campaign(PACED | {"seeds": 1, "probe_lmt": 1e8})
     limit = """count=1; [[ $* =~ --array=1-([0-9]+) ]] && count=${BASH_REMATCH[1]}
-[[ $* =~ --job-name=([a-z0-9]+) ]] &&
-    (($(squeue -h -r -t PD,R -n "${BASH_REMATCH[1]}" | wc -l) + count > 2)) &&
+[[ $* =~ --job-name=l.([a-z0-9]+) ]] &&
+    (($(squeue -h -r -t PD,R -n "lw${BASH_REMATCH[1]},ls${BASH_REMATCH[1]}" | wc -l) + count > 2)) &&
     { echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1; }"""
     one.stand_in("sbatch", limit)
     cli("submit", *one.arguments, env=one.env)
     for _ in range(3):
         (job,) = wait_for(lambda: len(one.jobs("PD")) == 1 and one.jobs("R"))
         wait_for(lambda: wait_for_search(one.out).runs[0].worker == job)  # noqa: B023
-        for group in one.jobs("PD", "%F"):  # or it would start when its deferral ends, in 90 s
-            shell("scontrol", "hold", group)
-            shell("scancel", "--full", "--signal=KILL", job)
-            wait_for(lambda: not one.jobs("R,CG"))
-            shell("scontrol", "update", f"job={one.jobs('PD')[0]}", "StartTime=now")
-            shell("scontrol", "release", one.jobs("PD")[0])
+        shell("scancel", "--full", "--signal=KILL", job)
+        wait_for(lambda: not one.jobs("R,CG"))
+        # The spare job would start by itself when its deferral ends, in five minutes.
+        shell("scontrol", "update", f"job={one.jobs('PD')[0]}", "StartTime=now")
     one.brake.unlink()
     assert one.wait_for_end().state == "finished"
     assert_as_if_unbroken(rows(one.out))
@@ -110,7 +110,7 @@ def test_cancel_touches_only_this_campaign_and_resume_submits_again(campaign):
         assert cli("resume", each.out, "--if-stalled").stdout == ""
     assert (one.jobs(), other.jobs()) == ([], others_jobs)
 
-    shell("scancel", "--name", other.job_name)
+    shell("scancel", *other.jobs("PD"), *other.jobs("R"))
     assert "No job is left" in other.wait_for_end().notes[0]
     cli("resume", other.out, "--if-stalled", env=other.env)
     cli("resume", one.out, env=one.env)
@@ -135,7 +135,7 @@ def test_jobs_search_on_when_a_foreground_driver_is_killed_and_resume_clears_the
 def test_a_campaign_of_version_0_1_is_carried_on_by_resume(campaign):
     one = campaign(QUICK, directives=["--hold"])
     cli("submit", *one.arguments)
-    shell("scancel", "--name", one.job_name)
+    shell("scancel", *one.jobs())
     launch, manifest = (json.loads((one.out / name).read_text()) for name in ("launch.json", "campaign.json"))
     old_launch = {key: launch[key] for key in ("command", "kind", "folder", "workdir")}
     (one.out / "launch.json").write_text(json.dumps(old_launch | {"driver_job": "7", "barren_drivers": 1}))
@@ -211,6 +211,7 @@ def test_a_worker_that_is_killed_starts_again_in_its_job(campaign):
     job = wait_for_search(one.out).runs[0].worker
     one.processes_of(job)[0].send_signal(signal.SIGKILL)
     wait_for(lambda: "exit code 137" in one.logs())
+    assert any("its worker was killed" in fact.error for fact in read_facts(Folder(one.out)))
     one.brake.unlink()
     assert one.wait_for_end().state == "finished" and [row["jobId"] for row in rows(one.out)] == [job]
 
@@ -222,7 +223,7 @@ if ((call == {nth})) || {{ [ -f "{place}/until" ] && (($(date +%s) < $(cat "{pla
     [ -z "$SLURM_JOB_ID$IN_JOB" ] && (({lasting_s})) && words='Socket timed out' || words='Error 0x7f'
     echo "${{0##*/}}: error: $words" >&2; exit 1
 fi"""
-MOST_COMMANDS = 18
+MOST_COMMANDS = 22
 
 
 @pytest.mark.parametrize("lasting_s", [0, 5])

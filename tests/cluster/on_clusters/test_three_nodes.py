@@ -3,17 +3,22 @@
 import contextlib
 import os
 import random
+import re
 import subprocess
 import tempfile
 import threading
 import time
 from collections import Counter
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import psutil
 import pytest
 
 import labsgrid
+from labsgrid.cluster.verdicts import judge
+from labsgrid.store.facts import read_facts
+from labsgrid.store.folder import Folder
 from tests.cluster.campaigns import PACED, Campaign, shell
 from tests.commands import COMMAND, assert_as_if_unbroken, rows, wait_for, wait_for_search
 
@@ -33,11 +38,19 @@ class Site:
     def on(self, host, *command):
         return self.tool("on", host, *command)
 
-    def submit(self, keys, **cluster):
+    def submit(self, keys, *settings, **cluster):
         self.campaign = Campaign(self.place.with_name("study"), keys, interface=None, **cluster)
         self.out = self.campaign.out = self.disk / "results"
         arguments = (*self.campaign.arguments[:3], "--out", self.out)
-        self.on("login", "env", f"LABSGRID_TEST_BRAKE={self.campaign.brake}", *COMMAND, "submit", *arguments)
+        self.on(
+            "login",
+            "env",
+            f"LABSGRID_TEST_BRAKE={self.campaign.brake}",
+            *settings,
+            *COMMAND,
+            "submit",
+            *arguments,
+        )
 
     def jobs(self, states="R"):
         """Each job's node, by its id."""
@@ -55,13 +68,18 @@ class Site:
 
 
 @pytest.fixture
-def site():
+def site(request):
+    """Its nodes have two CPUs each, unless the test asks for another number."""
     with tempfile.TemporaryDirectory(prefix="labsgrid-") as place:  # SLURM needs a short path
         site = Site(Path(place))
         site.disk.mkdir()
         shell("mount", "-t", "tmpfs", "-o", "size=64m", "none", site.disk)
         try:
-            subprocess.run([TOOL, "up", site.place], env=os.environ | {"SANDBOX_CPUS": "2"}, check=True)
+            subprocess.run(
+                [TOOL, "up", site.place],
+                env=os.environ | {"SANDBOX_CPUS": str(getattr(request, "param", 2))},
+                check=True,
+            )
             yield site
         finally:
             site.tool("down")
@@ -85,7 +103,7 @@ def no_scheduler_out_here(monkeypatch):
 
 @pytest.mark.slurm
 def test_jobs_keep_their_runs_when_the_drivers_node_is_cut_off(site):
-    site.submit(PACED | {"seeds": 3, "probe_lmt": 1e8}, jobs=3, directives=["--exclusive"])
+    site.submit(PACED | {"seeds": 3, "probe_lmt": 1e8}, jobs=3, directives=["--cpus-per-task=2"])
     before = wait_for_runs_on(site, 3)
     driver = site.campaign.driver_job()
     node = site.jobs()[driver]
@@ -111,7 +129,7 @@ def test_a_node_that_lacks_the_folder_does_not_eat_the_supply(site):
 
 @pytest.mark.slurm
 def test_jobs_are_shortened_to_fit_before_maintenance_and_save_in_time(site):
-    window = ("starttime=now+140", "duration=60", "user=root", "flags=maint", f"nodes={','.join(NODES)}")
+    window = ("starttime=now+165", "duration=60", "user=root", "flags=maint", f"nodes={','.join(NODES)}")
     site.on("login", "scontrol", "create", "reservation", *window)
     site.submit(PACED | {"seeds": 1, "t_lmt": "1h", "checkpoint_every": "1h"}, jobs=1, walltime="4h")
     wait_for(lambda: "the walltime is near" in site.campaign.logs())
@@ -128,8 +146,18 @@ class Faults:
         self.made, self.lasting = Counter(), {}
 
     def make_one(self):
-        kinds = ["kill", "kill driver", "kill job", "cancel", "cancel queued", "suspend", "cut", "drain"]
-        kind = self.chance.choices([*kinds, "controller", "disk"], [4, 2, 3, 3, 1, 3, 2, 2, 1, 1])[0]
+        kinds = [
+            "kill",
+            "kill search",
+            "kill driver",
+            "kill job",
+            "cancel",
+            "cancel queued",
+            "suspend",
+            "cut",
+            "drain",
+        ]
+        kind = self.chance.choices([*kinds, "controller", "disk"], [3, 2, 2, 3, 3, 1, 3, 2, 2, 1, 1])[0]
         self.lasting = {key: timer for key, timer in self.lasting.items() if timer.is_alive()}
         with contextlib.suppress(subprocess.CalledProcessError, psutil.Error, IndexError):
             self.made[kind] += self._make(kind) is not False
@@ -156,10 +184,13 @@ class Faults:
         job = choose(sorted(site.jobs("PD" if kind == "cancel queued" else "R")))
         if kind == "suspend":
             return self._control_for_a_while(job, ("suspend", job), ("resume", job))
-        if kind in ("kill", "kill driver"):
-            module = "worker" if kind == "kill" else "driver"
-            jobs = [job] if kind == "kill" else site.jobs()
-            return choose([one for job in jobs for one in site.campaign.processes_of(job, module)]).kill()
+        if kind in ("kill", "kill search"):
+            processes = site.campaign.processes_of(job)
+            return (processes[0] if kind == "kill" else choose(processes[1:])).kill()
+        if kind == "kill driver":
+            return choose(
+                [one for job in site.jobs() for one in site.campaign.processes_of(job, "driver")]
+            ).kill()
         return site.on("login", "scancel", *(["--full", "--signal=KILL"] * (kind == "kill job")), job)
 
     def _fill(self):
@@ -188,47 +219,88 @@ class Faults:
 
 
 @pytest.mark.timeout(7200)
+@pytest.mark.parametrize("site", [4], indirect=True)
 @pytest.mark.parametrize(
-    "count", [pytest.param(15, marks=pytest.mark.slurm), pytest.param(300, marks=pytest.mark.soak)]
+    "count", [pytest.param(15, marks=pytest.mark.slurm), pytest.param(1000, marks=pytest.mark.soak)]
 )
-def test_random_faults_change_no_result(site, count):
-    """With -s, it prints the share of the allocated core time that ended up in records."""
-    seeds = 6 + count // 25
-    site.submit(
-        PACED | {"L": [45, 127], "seeds": seeds, "probe_lmt": 2e7, "target": "best_known"},
-        jobs=5,
-        walltime="5m",
-    )
-    faults, allocated_s, is_over = Faults(site, random.Random(count)), [0.0], threading.Event()
-
-    def count_allocation():
-        running, last_s = 0, time.monotonic()
-        while not is_over.wait(1):
-            with contextlib.suppress(subprocess.CalledProcessError):
-                running = len(site.jobs())
-            allocated_s[0] += running * (time.monotonic() - last_s)
-            last_s = time.monotonic()
-
-    threading.Thread(target=count_allocation, daemon=True).start()
+def test_random_faults_change_no_result_and_only_the_guilty_are_blamed(site, count):
+    """Seed 2 crashes at L=127. node1 ends every third job at once, and every run raises in the others."""
+    seeds = 10 + count // 10
+    bad_start = labsgrid.solve(127, solver=PACED["solver"], seed=2, probe_lmt=1)["coordInit"]
+    eats = site.place / "eats.sh"
+    eats.write_text("[[ ${SLURMD_NODENAME:-} != node1 ]] || ((SLURM_JOB_ID % 3)) || exit 1")
+    settings = ("LABSGRID_TEST_BAD_NODE=node1", f"LABSGRID_TEST_BAD_START={bad_start}", f"BASH_ENV={eats}")
+    keys = PACED | {"L": [45, 127], "seeds": seeds, "probe_lmt": 2e7, "target": "best_known"}
+    site.submit(keys, *settings, jobs=4, cores=2, walltime="5m")
+    faults = Faults(site, random.Random(count))
     try:
         wait_for_search(site.out)
         while faults.made.total() < count:
             faults.make_one()
-            time.sleep(faults.chance.uniform(0, 6))
+            time.sleep(faults.chance.uniform(0, 4))
             assert not (site.out / "ended").exists(), "the work must outlast the faults"
             if "controller" not in faults.lasting:
                 with contextlib.suppress(subprocess.CalledProcessError):
-                    assert len(site.jobs()) <= 5
+                    assert len(site.jobs()) <= 4 + 1, "the spare job may run beside the others for a moment"
         for timer in faults.lasting.values():
             timer.join()
-        records = site.finish(2 * seeds)
+        records = site.finish(2 * seeds - 1)
     finally:
-        is_over.set()
         for timer in faults.lasting.values():
             timer.cancel()
     assert all(row["cntProbe"] >= 2e7 for row in records if row["isCensored"])
-    assert max(row["attempts"] for row in records) > 1
-    searched_s = sum(row["wallclock"] for row in records)
+    assert max(row["attempts"] for row in records) > 1 and "node1" not in {row["host"] for row in records}
+    status = labsgrid.status(site.out)
+    assert [(failure.L, failure.seed) for failure in status.failures] == [(127, 2)]
+    facts = sorted(read_facts(Folder(site.out)), key=lambda fact: fact.at_s)
+    ever = [judge(facts[:end]) for end in range(1, len(facts) + 1)]
+    avoided, bad = ({host for one in ever for host, _ in getattr(one, name)} for name in ("avoided", "bad"))
+    assert avoided <= {"node1"}
     print(
-        f"\n{dict(faults.made)}: searched for {searched_s:.0f} of {allocated_s[0]:.0f} allocated core-seconds"
+        f"\n{dict(faults.made)}\n{Counter(fact.event for fact in facts)}; avoided {avoided}, bad {bad}; "
+        f"searched for {status.core_hours_used:.2f} of {status.core_hours_held:.2f} core-hours held"
     )
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(1200)
+def test_the_spare_job_outlives_a_node_that_eats_the_supply_while_no_driver_lives(site):
+    eats = site.place / "eats.sh"
+    eats.write_text("[[ ${SLURMD_NODENAME:-} != node1 ]] || exit 1")
+    site.on("login", "scontrol", "update", "NodeName=node1", "State=DRAIN", "Reason=test")
+    site.submit(PACED | {"seeds": 1, "t_lmt": "150s"}, f"BASH_ENV={eats}", jobs=1, walltime="1m")
+    wait_for_search(site.out)
+    site.on("login", "scontrol", "update", "NodeName=node1", "State=RESUME")
+    wait_for(lambda: not site.jobs("PD,R"), 1100, every_s=2)
+    assert labsgrid.status(site.out).state == "finished"
+    assert (site.place / "slurmctld.log").read_text().count("WEXITSTATUS 1") >= 10
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(1200)
+@pytest.mark.parametrize("site", [16], indirect=True)
+def test_a_campaign_with_a_long_tail_searches_for_most_of_what_it_holds(site):
+    """With -s, it prints that share, by labsgrid's own account and by the controller's log.
+
+    Of 32 runs on four jobs of eight cores, one in four goes on for five times as long as the others. The
+    solver sleeps, so the share does not depend on the cores that this machine has.
+    """
+    targets = {length: labsgrid.energy("0" + "1" * (length - 1)) for length in range(20, 24)}
+    keys = {"solver": "tests.faulty_solvers:Timed", "L": list(targets), "seeds": 8, "t_lmt": "1h"}
+    site.submit(keys | {"target": targets}, jobs=4, cores=8, walltime="2h")
+    wait_for(lambda: not site.jobs("PD,R,CG"), 1100, every_s=2)
+    status, log = labsgrid.status(site.out), (site.place / "slurmctld.log").read_text()
+    began, ended = (
+        {
+            job: datetime.fromisoformat(at)
+            for at, job in re.findall(rf"\[(\S+)\] .*{words} JobId=(\d+_\d+)", log)
+        }
+        for words in ("(?:Allocate|Started)", "_job_complete:")
+    )
+    last = datetime.fromtimestamp((site.out / "ended").stat().st_mtime) + timedelta(seconds=2)
+    billed_h = sum(8 * (ended.get(job, last) - at).total_seconds() for job, at in began.items()) / 3600
+    print(
+        f"\nsearched {status.core_hours_used:.3f}, held {status.core_hours_held:.3f}, billed {billed_h:.3f}"
+    )
+    assert status.state == "finished" and status.core_hours_held == pytest.approx(billed_h, rel=0.03)
+    assert sum(row["attempts"] > 1 for row in rows(site.out)) >= 4, "the long runs have moved together"

@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ import labsgrid
 from labsgrid.cluster.launch import new_launch, write_launch
 from labsgrid.cluster.schedulers import pbs, scheduler_for
 from labsgrid.cluster.schedulers.calls import SchedulerError
+from labsgrid.cluster.status.jobs import jobs_of
 from labsgrid.spec.profile import Profile
 from labsgrid.store.folder import Folder
 from tests.store.driving import drive
@@ -67,10 +70,11 @@ def site(tmp_path, monkeypatch):
 def test_real_pbs_jobs_arrays_and_reasons(site):
     scheduler = site.scheduler("pbs")
     site.replay_queue("running", "throttled", "held", "deferred", "never", "stopped")
-    assert [(job.id, job.state, job.count, job.reason[:24]) for job in scheduler.list_jobs()] == [
-        ("0", "running", 1, ""),
-        ("1[2]", "running", 1, ""),
-        ("1[3]", "running", 1, ""),
+    listing = scheduler.list_jobs()
+    assert [(job.id, job.state, job.count, job.reason[:24]) for job in jobs_of(listing)] == [
+        ("0", "starting", 1, ""),
+        ("1[2]", "starting", 1, ""),
+        ("1[3]", "starting", 1, ""),
         ("1[]", "queued", 2, ""),
         ("4", "queued", 1, "held"),
         ("5[]", "queued", 3, "held"),
@@ -79,21 +83,20 @@ def test_real_pbs_jobs_arrays_and_reasons(site):
         ("8[]", "queued", 2, "Can Never Run: Insuffici"),
         ("10", "queued", 1, "Queue not started."),
     ]
+    assert {job.group for job in listing if job.state == "blocked"} == {"4", "5[]", "7", "8[]"}
 
 
-def test_real_pbs_ids_and_walltime(site, monkeypatch):
+def test_real_pbs_ids(site):
     scheduler = site.scheduler("pbs")
     site.replay("qsub-array", "-J*")
     site.replay("qsub-job")
     site.replay_queue("throttled")
     site.replay("qstat-Q", "-Q")
-    assert (scheduler.submit(b"", 1, 1), scheduler.submit(b"", 5, 2)) == ("0", "1[]")
+    assert (scheduler.submit(b"", 1, 1, "name", False), scheduler.submit(b"", 5, 2, "name", False)) == (
+        "0",
+        "1[]",
+    )
     assert "-J 1-5%2 " in (site.place / "qsub.calls").read_text()
-    monkeypatch.setenv("LABSGRID_JOB", "1[2]")
-    site.replay("qstat-f-running-subjob", "-f*")
-    assert scheduler.own_time_left_s(10) is None
-    site.answer("qstat", "    Resource_List.walltime = 26:00:05\n", pattern="-f*")
-    assert scheduler.own_time_left_s(10) == 26 * 3600 - 5
 
 
 def test_an_array_that_stays_in_a_routing_queue_is_taken_back(site):
@@ -103,9 +106,9 @@ def test_an_array_that_stays_in_a_routing_queue_is_taken_back(site):
     site.replay("qstat-Q", "-Q")
     site.answer("qdel", "")
     with pytest.raises(SchedulerError, match="routing queue"):
-        scheduler.submit(b"", 5, 2)
+        scheduler.submit(b"", 5, 2, "name", False)
     assert (site.place / "qdel.calls").read_text() == "11[]\n"
-    assert [(job.state, job.count) for job in scheduler.list_jobs()] == [("stuck", 5)], "had qdel failed"
+    assert [job.state for job in scheduler.list_jobs()] == ["stuck"] * 5, "had qdel failed"
 
 
 def test_a_job_that_a_routing_queue_drops_is_missed(site):
@@ -113,7 +116,7 @@ def test_a_job_that_a_routing_queue_drops_is_missed(site):
     site.replay("qsub-walltime-too-long-routed")
     site.replay("qstat-u-empty")
     with pytest.raises(SchedulerError, match=r"took job 14 and dropped it.*'walltime'"):
-        scheduler.confirm([scheduler.submit(b"", 1, 1)])
+        scheduler.confirm([scheduler.submit(b"", 1, 1, "name", False)])
 
 
 @pytest.mark.parametrize(
@@ -123,7 +126,7 @@ def test_a_job_that_a_routing_queue_drops_is_missed(site):
 def test_at_the_start_a_passing_refusal_is_told_from_bad_input(site, words, passes):
     site.replay(words)
     with pytest.raises(SchedulerError, match="qsub: ") as raised:
-        site.scheduler("pbs").submit(b"", 1, 1)
+        site.scheduler("pbs").submit(b"", 1, 1, "name", False)
     assert raised.value.is_known_to_pass == passes
 
 
@@ -133,9 +136,10 @@ def test_torque_as_its_manual_lays_it_out(site):
     full = [row(f"9[{index}]", f"{site.name}-{index}", letter) for index, letter in enumerate("CRQQ", 1)]
     site.answer("qstat", "".join(full), pattern="*-t*")
     site.answer("qstat", row("9[]", site.name, "R") + row("10", "lw00000000", "Q"))
-    assert [(job.id, job.state, job.count) for job in scheduler.list_jobs()] == [
-        ("9[2]", "running", 1),
-        ("9[]", "queued", 2),
+    assert [(job.id, job.state, job.walltime_s) for job in scheduler.list_jobs()] == [
+        ("9[2]", "running", 4 * 3600),
+        ("9[3]", "queued", None),
+        ("9[4]", "queued", None),
     ]
 
 
@@ -144,24 +148,27 @@ BANNER = "\x1b[31m2026 was a good year\x1b[0m\r\n12 nodes are down|see the news|
 
 def test_slurm_is_read_whatever_a_wrapper_prints_around_it(site):
     scheduler = site.scheduler("slurm")
-    rows = [
-        "7_[3-9:2,12%2]|{}|PENDING|JobArrayTaskLimit",
-        "7_1|{}|RUNNING|None",
-        "7_2|{}|PENDING|launch failed requeued held",
-        "8|{}|SOME_NEW_STATE|QOSMaxWallDurationPerJobLimit",
-    ]
+    rows = {
+        "7_1|{}|RUNNING|1-02:00:00|n1|||None": "running",
+        "7_2|{}|PENDING|4:00:00||||user env retrieval failed requeued held": "stuck",
+        "7_3|{}|PENDING|4:00:00||||JobHeldAdmin": "blocked",
+        "7_4|{}|PENDING|4:00:00||||JobArrayTaskLimit": "queued",
+        "7_5|{}|FAILED|4:00:00|n2|||NonZeroExitCode": "failed",
+        "8|{}|SOME_NEW_STATE|UNLIMITED||||QOSMaxWallDurationPerJobLimit": "blocked",
+        "9_1|{}|PENDING|4:00:00||||AssocGrpCPUMinutesLimit": "blocked",
+        "9_2|{}|PENDING|4:00:00||||None": "blocked",
+        "10|{}|PENDING|4:00:00||||AssocGrpCPURunMinutesLimit": "queued",
+    }
     site.answer("squeue", BANNER + "".join(f"<job|{row.format(site.name)}|job>\r\n" for row in rows) + BANNER)
-    assert [(job.id, job.state, job.count, job.can_never_start) for job in scheduler.list_jobs()] == [
-        ("7_[3-9:2,12]", "queued", 5, False),
-        ("7_1", "running", 1, False),
-        ("7_2", "stuck", 1, True),
-        ("8", "queued", 1, True),
-    ]
+    listing = scheduler.list_jobs()
+    assert [job.state for job in listing] == list(rows.values())
+    assert [job.id for job in listing if job.can_never_start] == ["8"]
+    assert (listing[0].walltime_s, listing[4].host) == (26 * 3600, "n2")
     site.answer("sbatch", f"{BANNER}Submitted batch job 41 on cluster far\n300 core-hours are left\n")
-    assert scheduler.submit(b"", 1, 1) == "41"
+    assert scheduler.submit(b"", 1, 1, "name", False) == "41"
     site.answer("sbatch", BANNER)
     with pytest.raises(SchedulerError, match="named no job"):
-        scheduler.submit(b"", 1, 1)
+        scheduler.submit(b"", 1, 1, "name", False)
 
 
 @pytest.mark.parametrize(
@@ -204,9 +211,11 @@ def test_no_variable_overrides_the_profile_and_its_destination_reaches_every_com
         ("qstat-server-down", [], "unknown", "does not answer.*Connection refused"),
         (None, ["never"], "failed", r"3 jobs can never start \(Can Never Run: .*ncpus.*'cores'"),
         (None, ["stopped"], "queued", "Queue not started"),
+        (None, ["held"], "queued", "4 jobs are held"),
         (None, [], "stopped", "No job is left"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:4 jobs are held")
 def test_status_gives_the_schedulers_reason(site, words, ours, state, said):
     drive(site.place / "r", lambda: True)
     write_launch(Folder(site.place / "r"), site.scheduler("pbs").launch)
@@ -217,3 +226,48 @@ def test_status_gives_the_schedulers_reason(site, words, ours, state, said):
     if state in ("unknown", "queued"):
         assert labsgrid.resume(site.place / "r", if_stalled=True) == status
         assert not (site.place / "qsub.calls").exists()
+
+
+def test_resume_tells_of_a_hold_once_a_day_and_does_not_slip_past_it(site):
+    drive(site.place / "r", lambda: True)
+    write_launch(Folder(site.place / "r"), site.scheduler("pbs", notify=f"cat >>{site.place}/told").launch)
+    site.answer("qsub", "")
+    site.replay_queue("held")
+    for _ in range(2):
+        with pytest.warns(labsgrid.LabsgridWarning, match="4 jobs are held"):
+            assert labsgrid.resume(site.place / "r", if_stalled=True).blocked
+    assert (site.place / "told").read_text().count("are held") == 1
+    assert not (site.place / "qsub.calls").exists()
+
+
+@pytest.mark.parametrize(
+    ("node", "processors", "keys", "profile", "cores", "said"),
+    [
+        ("128|2|32", 2, {}, {}, 1, None),
+        ("128|2|32", 128, {}, {}, 64, "bills 64 cores for a job that asks for 1.*search on 64"),
+        ("64|2|32", 64, {}, {"memory": "2600MB"}, 10, "billed for 64 cores, and search on 10"),
+        ("64|2|32", 64, {"seeds": 3}, {}, 64, "billed for 64 cores, and search on 3"),
+        ("64|2|32", 8, {}, {"directives": "-c 8"}, 1, "billed for 8 cores, and search on 1"),
+        ("128|2|32", 16, {}, {"cores": 16}, 16, "16 searches would share 8 cores"),
+    ],
+)
+def test_plan_says_what_a_job_is_billed_for(site, node, processors, keys, profile, cores, said):
+    site.answer(
+        "sbatch", f"sbatch: Job 1 to start at 1 using {processors} processors on nodes n1 in partition p"
+    )
+    site.answer("sinfo", f"<{node}>")
+    spec = {"solver": "lssOrel", "L": 21, "seeds": 100, "t_lmt": 1} | keys
+    plan = labsgrid.plan(spec | {"cluster": {"kind": "slurm", "jobs": 1} | profile}, out=site.place / "r")
+    notes = " ".join(note for note in plan.notes if re.search("bill(s|ed)|would share", note))
+    assert plan.cores_at_once == cores and f"--threads {cores} " in plan.job_script
+    assert re.search(said, notes) if said else not notes
+
+
+def test_the_job_script_can_be_made_in_any_thread_and_leaves_ctrl_c_alone(tmp_path):
+    code = (
+        "import signal, labsgrid; from concurrent.futures import ThreadPoolExecutor\n"
+        "spec = {'solver': 'lssOrel', 'L': 9, 'seeds': 1, 't_lmt': 1, 'cluster': {'kind': 'pbs'}}\n"
+        "ThreadPoolExecutor().submit(labsgrid.plan, spec).result()\n"
+        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

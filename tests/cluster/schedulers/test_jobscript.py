@@ -8,10 +8,12 @@ import sys
 import pytest
 
 from labsgrid import load_spec
+from labsgrid.cluster.exit_codes import FAILED, OTHER_VERSION, TRY_LATER
 from labsgrid.cluster.launch import new_launch
-from labsgrid.cluster.logs import TRY_LATER
 from labsgrid.cluster.schedulers import jobscript, scheduler_for
-from labsgrid.cluster.status.jobs import failed_start
+from labsgrid.cluster.status.causes import failed_start
+from labsgrid.common import patience
+from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
 from tests.commands import wait_for
 
@@ -26,7 +28,7 @@ class Job:
         self.log = self.folder.log_of("job-77[3]")
         self.program(tmp_path / "qdel", f'echo "$@" >{tmp_path}/deleted')
         monkeypatch.setattr(sys, "executable", str(self.place / "python"))
-        monkeypatch.setattr(jobscript, "FAIL_AFTER_S", 0)
+        monkeypatch.setattr(patience, "SILENCE_S", 0)
 
     def program(self, path, lines):
         path.write_text(f"#!/bin/bash\n{lines}\n")
@@ -74,13 +76,13 @@ def test_a_failing_prologue_ends_a_new_campaign_but_a_sourced_file_may_fail_insi
     (tmp_path / "site.sh").write_text("false\ntrue\n")
     prologue = [f"source {shlex.quote(str(tmp_path / 'site.sh'))}", "echo past", line]
     assert job.start(prologue=prologue).wait() == 1 and job.has_cancelled
-    message = failed_start(job.folder)
-    assert "work: the prologue failed" in message and "past" in message and said in message
+    message = failed_start(read_facts(job.folder))
+    assert message.startswith("a job failed: job 77[3] on ") and "past" in message and said in message
 
 
 def test_a_start_that_hangs_is_ended(job):
     assert job.start(prologue="sleep 5", startup_timeout="1s").wait() == 1
-    assert "'startup_timeout'" in failed_start(job.folder)
+    assert "'startup_timeout'" in failed_start(read_facts(job.folder))
 
 
 @pytest.mark.parametrize(("has_any_job_worked", "code"), [(True, 1), (False, TRY_LATER)])
@@ -88,7 +90,35 @@ def test_otherwise_a_failing_job_keeps_its_place_and_tries_again(job, tmp_path, 
     if has_any_job_worked:
         job.folder.mark_as_tried()
     assert job.start(f"mkdir {tmp_path}/once && exit {code}; exit 0").wait() == 0
-    assert job.log.read_text().count("starting Python") == 2 and not job.has_cancelled
+    assert len(read_facts(job.folder)) == 1 and not job.has_cancelled
+
+
+@pytest.mark.parametrize(
+    ("python", "event", "cause"),
+    [
+        (f"echo 'today labsgrid: cannot reach it'; exit {FAILED}", "error", "cannot reach it"),
+        (f"echo 'today labsgrid: other version'; exit {OTHER_VERSION}", "version", "other version"),
+        ("exec no-such-python", "error", "Python or labsgrid did not start"),
+        ("kill -KILL $$", "lost", "its worker was killed"),
+        ("ulimit -c 0; kill -ABRT $$", "error", "exit code 134, for a cause that only its log can tell"),
+    ],
+)
+def test_a_try_that_fails_leaves_a_fact_with_its_cause_and_any_text(job, python, event, cause):
+    job.log.write_text("labsgrid: of an earlier try\n")
+    assert job.start(r"""printf 'a "b" \\n \t\351 %%s &\n'; """ + python).wait() == 1
+    (fact,) = read_facts(job.folder)
+    first, text = fact.error.splitlines()[:2]
+    assert (fact.event, fact.job, fact.cores, text) == (event, "77[3]", 1, r'a "b" \n ?? %s &')
+    assert cause in first
+
+
+def test_the_records_get_the_submitters_umask(job):
+    before = os.umask(0o027)
+    try:
+        script = job.start("umask")
+    finally:
+        os.umask(before)
+    assert script.wait() == 0 and "umask 0027" in (job.tmp_path / "job.sh").read_text()
 
 
 def test_a_signal_to_the_shell_alone_reaches_python_which_gets_time_to_save(job):

@@ -1,0 +1,55 @@
+"""The driver's side of facts and verdicts: it reads new facts, adds its own, and has them judged."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from labsgrid.cluster.driver.backlog import Backlog
+from labsgrid.cluster.status.causes import FAILURE_LOG, failure_log
+from labsgrid.cluster.verdicts import Verdicts, judge
+from labsgrid.common.files import FileError
+from labsgrid.spec.spec import Spec
+from labsgrid.spec.task import Run
+from labsgrid.store.facts import Fact, FactReader, write_facts
+from labsgrid.store.store import Store
+
+
+class Judging:
+    def __init__(self, store: Store, spec: Spec, backlog: Backlog) -> None:
+        self._store, self._spec, self._backlog = store, spec, backlog
+        self.reader = FactReader(store.folder)
+        self.verdicts = Verdicts()
+
+    def update(self, own_facts: Iterable[Fact] = ()) -> None:
+        folder = self._store.folder
+        write_facts(folder, own_facts)
+        if not (new := self.reader.read_new()):
+            return
+        failed_before, self.verdicts = self.verdicts.failed_runs, judge(self.reader.facts)
+        self._backlog.set_failed(self.verdicts.failed_runs, self.verdicts.in_doubt)
+        with contextlib.suppress(FileError):
+            for run in {fact.run for fact in new if fact.run and fact.event == "error"}:
+                self._store.set_aside_damaged_checkpoints(run)
+            if self.verdicts.failed_runs - failed_before:
+                folder.write(folder.log_of(FAILURE_LOG), failure_log(self.verdicts))
+
+    def note_working(self, tries: Iterable[Fact]) -> None:
+        """Write down those of these good tries that change a verdict. All would be too many."""
+        news: dict[object, Fact] = {}
+        for fact in tries:
+            if fact.run and self.verdicts.is_news(fact.run, fact.host, fact.lasted_s or math.inf):
+                is_under_suspicion = fact.run in self.verdicts.failed_tries
+                news[fact.run if is_under_suspicion else (fact.host, fact.run.solver)] = fact
+        if news:
+            self.update(news.values())
+
+    def note_loss(self, job: Fact, runs: Iterable[Run]) -> None:
+        """A worker has gone without a word, while it held these runs."""
+        facts = [job]
+        for run in runs:
+            ladder = () if self._spec.program_of(run.solver) else self._store.ledger.open_limits(run)
+            facts.append(
+                replace(job, run=run, cores=0, saved_probes=self._store.folder.saved_probes(run, ladder))
+            )
+        self.update(facts)
