@@ -70,7 +70,8 @@ def judge(all_facts: Iterable[Fact]) -> Verdicts:
     in_a_row: defaultdict[HostWork, list[Fact]] = defaultdict(list)
     against: defaultdict[Run, list[Fact]] = defaultdict(list)
     successes: defaultdict[Run | None, list[Fact]] = defaultdict(list)
-    # An error is the run's own if the solver has worked on that host since, or if it was sent there as a test.
+    # An error is the run's own if the solver has worked on that host since, or was known to work there and
+    # the run had used up its tries elsewhere.
     own_fault: set[Fact] = set()
     for fact in facts:
         if fact.event in ("started", "worked"):

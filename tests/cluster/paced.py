@@ -13,7 +13,7 @@ from labsgrid.solvers.registry import find_solver
 class Paced(Solver):
     """Crawls while the file named by LABSGRID_TEST_BRAKE exists. The course of a run is the same.
 
-    It raises on the node LABSGRID_TEST_BAD_NODE, and crashes in the run that began at LABSGRID_TEST_BAD_START.
+    It raises on the node LABSGRID_TEST_BAD_NODE, and crashes if it began at LABSGRID_TEST_BAD_START.
     """
 
     space = "skew"

@@ -22,19 +22,22 @@ def queue_first_supply(store: Store, spec: Spec, supply: Supply, hosts_to_avoid:
         try:
             if refusals:
                 supply.refresh()  # a job may have been taken all the same
-            if is_submitted:
-                supply.keep_spare()
             supply.top_up(demand)
         except SchedulerError as error:
             refusals.append(error)
-            # One refusal may be a hiccup. After a second, the jobs that were taken must do.
-            if not supply.listing or len(refusals) < 2:
+            if not supply.jobs("queued", "running"):
                 raise
 
     with contextlib.suppress(SchedulerError):
         supply.avoid(hosts_to_avoid)
+    with contextlib.suppress(SchedulerError):  # a campaign can do without, and its drivers will try again
+        insist(lambda: supply.keep_spare() if is_submitted else None, 0)
     try:
-        insist(top_up, patience.SCHEDULER_S)
+        try:
+            insist(top_up, patience.STOP_S)
+        except SchedulerError:
+            if not supply.spare:  # else the site takes one job at a time, and that one will do
+                raise
         supply.scheduler.confirm([job.group for job in supply.jobs("queued", "running")])
     except SchedulerError as error:
         leave_snapshot(store, Snapshot(error=str(error)))

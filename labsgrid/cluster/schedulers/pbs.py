@@ -30,7 +30,10 @@ _NO_REASON = re.compile(r"^(--|Job Array Began).*")
 _SHELL_LINES = """\
 LABSGRID_JOB=${PBS_JOBID:-$SLURM_JOB_ID}; LABSGRID_JOB=${LABSGRID_JOB%%.*}
 export PATH=${PBS_O_PATH:-$PATH}
-labsgrid_cancel_group() { qdel "${LABSGRID_JOB/\\[*/[]}"; }
+labsgrid_cancel_group() {
+    qstat -u "$(id -un)" | awk '$4 == "@SPARE@" { print $1 + 0 }' | xargs -r qdel
+    qdel "${LABSGRID_JOB/\\[*/[]}"
+}
 labsgrid_avoid_this_node() { false; }"""
 
 
@@ -67,7 +70,7 @@ class Pbs(BatchScheduler):
         return header(self.launch, profile, ours, resource_spec=resources)
 
     def shell_lines(self) -> str:
-        return _SHELL_LINES
+        return _SHELL_LINES.replace("@SPARE@", self.launch.spare_job_name)
 
     def _settings(self) -> dict[str, str]:
         server = (self.profile.options.get("-q") or self.profile.queue or "").partition("@")[2]

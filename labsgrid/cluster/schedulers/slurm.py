@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import shlex
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -39,7 +38,7 @@ _SITE_DEFAULTS = ("account", "partition", "qos", "reservation")
 _SHELL_LINES = """\
 LABSGRID_JOB=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}}${{SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}}
 unset SLURM_CLUSTERS  # a job speaks to its own
-labsgrid_cancel_group() {{ scancel "${{LABSGRID_JOB%_*}}"; }}
+labsgrid_cancel_group() {{ scancel --user="$UID" --name={spare}; scancel "${{LABSGRID_JOB%_*}}"; }}
 labsgrid_avoid_this_node() {{
     local group avoided nodes=$(sinfo -h -N -p "$SLURM_JOB_PARTITION" -o %N | sort -u | wc -l) code=1
     while read -r group avoided; do
@@ -68,7 +67,7 @@ class Slurm(BatchScheduler):
         return header(self.launch, profile, ours, job_mem=f"{mib}M", job_directives_skip=skipped)
 
     def shell_lines(self) -> str:
-        return _SHELL_LINES.format(name=shlex.quote(self.launch.job_name))
+        return _SHELL_LINES.format(name=self.launch.job_name, spare=self.launch.spare_job_name)
 
     def _settings(self) -> dict[str, str]:
         profile = self.profile

@@ -1,4 +1,4 @@
-"""Each script in `sites/` and `nodes/` sets up a SLURM with one habit or fault, and judges a campaign on it."""
+"""Each script in `sites/` and `nodes/` sets up a SLURM with one habit or fault, and judges a campaign."""
 
 import os
 import subprocess

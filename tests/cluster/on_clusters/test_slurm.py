@@ -85,10 +85,8 @@ def test_the_driver_tops_up_a_supply_that_a_submit_limit_keeps_short(campaign):
     for _ in range(3):
         (job,) = wait_for(lambda: len(one.jobs("PD")) == 1 and one.jobs("R"))
         wait_for(lambda: wait_for_search(one.out).runs[0].worker == job)  # noqa: B023
-        shell("scancel", "--full", "--signal=KILL", job)
-        wait_for(lambda: not one.jobs("R,CG"))
-        # The spare job would start by itself when its deferral ends, in five minutes.
-        shell("scontrol", "update", f"job={one.jobs('PD')[0]}", "StartTime=now")
+        shell("scancel", job)
+        wait_for(lambda: job not in one.jobs())  # noqa: B023
     one.brake.unlink()
     assert one.wait_for_end().state == "finished"
     assert_as_if_unbroken(rows(one.out))

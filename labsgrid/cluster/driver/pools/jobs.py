@@ -203,7 +203,9 @@ class JobPool(Pool):
         self._stop(max(patience.ANSWER_S, patience_s))
         self._mail_for_own_job_alone()
         try:
-            keep_trying(cancel, SchedulerError, patience_s if self._has_listed else 0)
+            keep_trying(
+                cancel, SchedulerError, min(patience_s, math.inf if self._has_listed else patience.WORKING_S)
+            )
         except SchedulerError as error:
             log_line(f"the jobs that are left will start and end at once, since {error}")
 
