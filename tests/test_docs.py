@@ -15,6 +15,8 @@ from pathlib import Path
 import pytest
 
 from labsgrid.cli.main import cli
+from labsgrid.common import patience
+from labsgrid.common.quantities import parse_duration_s
 from tests.commands import COMMAND
 
 ROOT = Path(__file__).parents[1]
@@ -72,3 +74,10 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_manual_shows_the_table_of_patience():
+    shown = re.findall(r"^\| (\d+ \w+) \|", (ROOT / "docs/failures.md").read_text(), re.MULTILINE)
+    assert list(map(parse_duration_s, shown)) == [
+        one for name, one in vars(patience).items() if name.isupper()
+    ]

@@ -1,8 +1,9 @@
 """Which runs a worker holds. A driver that cannot hear it reads this, and does not start them twice."""
 
+import time
 from dataclasses import dataclass
 
-from labsgrid.common import liveness
+from labsgrid.common import liveness, patience
 from labsgrid.common.files import names_in
 from labsgrid.spec.task import Run
 from labsgrid.store.envelope import DamagedError
@@ -33,6 +34,14 @@ class Claim(liveness.Process):
 
 def claiming_workers(folder: Folder) -> set[str]:
     return {name for name in names_in(folder.claims) if not name.startswith(".")}
+
+
+def is_any_run_held(folder: Folder) -> bool:
+    """By a worker that may still live, as far as one look can tell."""
+    return any(
+        claim and claim.runs and claim.runs_here() is not False and time.time() - beat_s < patience.STOP_S
+        for claim, beat_s in (read_claim(folder, worker) for worker in claiming_workers(folder))
+    )
 
 
 def read_claim(folder: Folder, worker_id: str) -> tuple[Claim | None, float]:

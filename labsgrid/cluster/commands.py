@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labsgrid.cluster import address
+from labsgrid.cluster.claims import is_any_run_held
 from labsgrid.cluster.driver.foreground import drive_in_foreground
 from labsgrid.cluster.driver.pools.base import Pool
 from labsgrid.cluster.driver.pools.jobs import JobPool
@@ -199,7 +200,8 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
     folder.mark_as_tried()
     leave_snapshot(store, Snapshot(improved=read_snapshot(folder).improved))
     store.load()
-    store.record_cut_short()
+    if not is_any_run_held(folder):
+        store.record_cut_short()
     if not store.ledger.open_run_count:
         return []
     write_facts(folder, facts_of_failed_jobs(failed_jobs, known_facts := read_facts(folder)))

@@ -4,6 +4,7 @@ The rules are those of docs/failures.md. A host's *work* is of two kinds: starti
 solver. Each kind is judged apart, since a host may lack only what one solver needs.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -154,7 +155,8 @@ def _host_work(fact: Fact) -> HostWork:
 
 def _success_elsewhere_s(error: Fact, successes: dict[Run | None, list[Fact]]) -> float | None:
     """When the same run next worked on another host, or a job next started on one."""
-    later = (fact for fact in successes.get(error.run, ()) if fact.at_s > error.at_s)
+    same_work = successes.get(error.run, [])
+    later = same_work[bisect_right(same_work, error.at_s, key=lambda fact: fact.at_s) :]
     return next((fact.at_s for fact in later if fact.host != error.host), None)
 
 

@@ -45,7 +45,7 @@ def node_name() -> str:
 def physical_cores() -> int:
     """Of those that this process may run on. The hardware threads of one core count once."""
     siblings = set()
-    for cpu in os.sched_getaffinity(0):
+    for cpu in os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1):
         try:
             siblings.add(Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list").read_text())
         except OSError:

@@ -28,13 +28,17 @@ class Retry:
 
     @property
     def is_due(self) -> bool:
-        return self.error is None or self._is_hurried or self._now_s() >= self._failed_at_s + self.pause_s
+        return self.error is None or self._is_hurried or self.since_failure_s >= self.pause_s
 
     def failed(self, error: BaseException | str) -> None:
         if self.error is not None:
             # A much longer gap than any pause means that this process was suspended.
-            self.failing_s += min(self._now_s() - self._failed_at_s, 2 * patience.NEXT_TRY_S)
+            self.failing_s += min(self.since_failure_s, 2 * patience.NEXT_TRY_S)
         self.error, self._failed_at_s, self._is_hurried = text_of(error), self._now_s(), False
+
+    @property
+    def since_failure_s(self) -> float:
+        return self._now_s() - self._failed_at_s
 
     def try_now(self) -> None:
         """End the pause, since something has changed."""

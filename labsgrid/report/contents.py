@@ -16,14 +16,17 @@ from labsgrid.analysis.growth import Line
 from labsgrid.analysis.model_checks import ModelCheck, model_checks
 from labsgrid.analysis.predictions import optimum_chance
 from labsgrid.analysis.published import space_of
-from labsgrid.analysis.records import Source, load, streams_of
+from labsgrid.analysis.records import Source, folder_paths, load, streams_of
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
+from labsgrid.cluster.status.progress import Status
+from labsgrid.cluster.status.query import status
 from labsgrid.common.errors import InputError
 from labsgrid.problem.known import Verdict, verdict_on
 from labsgrid.problem.sequence import Space, merit_factor
 from labsgrid.problem.tables import TableEntry, best_known, table
 from labsgrid.solvers.names import solver_order
+from labsgrid.store.folder import Folder
 from labsgrid.store.record import SCHEMA
 
 _UNUSED_COLUMNS = ("coordInit", "meritBest", "speed", "cntRestart", "cntTrapped", "jobId")
@@ -112,6 +115,13 @@ class Contents:
     @cached_property
     def title(self) -> str:
         return ", ".join(self.tasks["campaign"].dropna().unique()) or "Records"
+
+    @cached_property
+    def allocations(self) -> list[Status]:
+        """Of the campaigns whose folders tell how many core-hours their workers held."""
+        folders = [] if isinstance(self._source, pd.DataFrame) else folder_paths(self._source)
+        statuses = [status(folder) for folder in folders if Folder.existing(folder).facts.is_dir()]
+        return [one for one in statuses if one.core_hours_held]
 
     @cached_property
     def solvers(self) -> list[str]:

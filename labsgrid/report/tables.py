@@ -10,6 +10,7 @@ import pandas as pd
 from labsgrid.analysis.comparisons.pairs import Comparison
 from labsgrid.analysis.comparisons.ranking import Ranking
 from labsgrid.analysis.records import optional_float
+from labsgrid.common.quantities import format_amount
 from labsgrid.presentation.comparisons import (
     lengths_table,
     ranking_legend,
@@ -83,7 +84,7 @@ def _all_tables(contents: Contents) -> Iterator[Table]:
         "Effort",
         "costs",
         "Speed, memory and correlations",
-        "Peak memory is that of the whole worker process. Correlations are over the runs that hit.",
+        "Peak memory is that of the whole process that searched. Correlations are over the runs that hit.",
         *_costs(contents),
     )
     yield Table(
@@ -98,6 +99,8 @@ def _all_tables(contents: Contents) -> Iterator[Table]:
     yield Table("Provenance", "provenance", "Campaigns", caption, *_provenance(contents))
     caption = "loadFactor is all elapsed time over all CPU time."
     yield Table("Provenance", "hosts", "Hosts", caption, *_hosts(contents.streams))
+    caption = "What is held but not searched goes to starting, compiling, idle cores and work lost in kills."
+    yield Table("Provenance", "allocation", "Core-hours", caption, *_allocations(contents))
 
 
 def _rankings(whole_ranking: Ranking) -> Iterator[Table]:
@@ -314,6 +317,23 @@ def _provenance(contents: Contents) -> tuple[TextRows, Records]:
             "solver version": one["solverVersion"] or "-",
             "first start (UTC)": (one["startedAt"] or "-")[:16],
             "last end (UTC)": (one["endedAt"] or "-")[:16],
+        }
+        for one in records
+    ]
+    return rows, records
+
+
+def _allocations(contents: Contents) -> tuple[TextRows, Records]:
+    records: Records = [
+        {"campaign": one.name, "core_hours_held": one.core_hours_held, "core_hours_used": one.core_hours_used}
+        for one in contents.allocations
+    ]
+    rows = [
+        {
+            "campaign": one["campaign"],
+            "held": format_amount(one["core_hours_held"]),
+            "searched": format_amount(one["core_hours_used"]),
+            "share": f"{one['core_hours_used'] / one['core_hours_held']:.0%}",
         }
         for one in records
     ]

@@ -80,9 +80,9 @@ class SearchProcesses:
         self._template_pid = _fork(lambda: _be_template(theirs, signals), self._requests)
         theirs.close()
 
-    @property
     def has_died(self) -> bool:
-        return os.waitid(os.P_PID, self._template_pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+        """Once it has said so, it must not be asked again."""
+        return os.waitpid(self._template_pid, os.WNOHANG)[0] != 0
 
     def take(self) -> Connection:
         with contextlib.suppress(IndexError):

@@ -22,6 +22,8 @@ from labsgrid.cluster import commands
 from labsgrid.cluster.address import new_key, read_address, security_for
 from labsgrid.common.errors import LabsgridWarning
 from labsgrid.problem.known import Known
+from labsgrid.report.contents import Contents
+from labsgrid.report.tables import tables
 from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
 from tests.commands import (
@@ -63,6 +65,10 @@ def test_the_smoke_campaign_ends_with_hits_and_censored_runs(tmp_path):
     assert "censored" in result.stdout and "results/smoke/records" in result.stdout
     assert "/50 done" in result.stderr and "\x1b" not in result.stderr
     assert labsgrid.verify(tmp_path / "results/smoke").problems == ()
+    (table,) = [one for one in tables(Contents(tmp_path / "results/smoke")) if one.name == "allocation"]
+    (hours,) = table.records
+    assert hours["core_hours_held"] > hours["core_hours_used"]
+    assert hours["core_hours_used"] == pytest.approx(sum(row["wallclock"] for row in records) / 3600)
 
 
 def test_a_live_campaign_is_closed_to_others_and_saves_all_on_ctrl_c(tmp_path):

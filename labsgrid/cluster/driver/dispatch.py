@@ -107,8 +107,8 @@ class Dispatcher:
         worker.busy -= 1
         if isinstance(error, tasks.VersionError):
             raise CannotGoOnError(str(error))
-        if is_lost or error:
-            worker.retry.failed("its connection broke" if is_lost or not error else error)
+        if error and not is_lost:
+            worker.retry.failed(error)
         else:
             worker.retry.passed()
         return Returned(sent.runs, worker, is_lost)
@@ -146,15 +146,16 @@ class Dispatcher:
 
     def running(self) -> list[tuple[Effort, Fact]]:
         """Each try as of its worker's last heartbeat, with the fact that it has worked for so long."""
-        return [
-            (
-                Effort(Task(Run(*run), Limits(*limits)), *spent),
-                Fact("worked", worker.host, worker.job, Run(*run), began_s=began_s, lasted_s=lasted_s),
-            )
-            for address, reported in self._ask_scheduler(_progress)
-            if (worker := self.workers.get(address))
-            for run, limits, *spent, began_s, lasted_s in reported
-        ]
+        tries = []
+        for address, reported in self._ask_scheduler(_progress):
+            if (worker := self.workers.get(address)) is None:
+                continue
+            for run, limits, *spent, began_s, lasted_s in reported:
+                fact = Fact("worked", worker.host, worker.job, Run(*run), began_s=began_s, lasted_s=lasted_s)
+                tries.append((Effort(Task(Run(*run), Limits(*limits)), *spent), fact))
+                if patience.WORKING_S <= lasted_s < worker.retry.since_failure_s:
+                    worker.retry.passed()
+        return tries
 
     def recall(self, batches: list[SentBatch]) -> None:
         """Have these batches checkpoint and come back."""

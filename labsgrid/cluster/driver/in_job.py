@@ -74,8 +74,9 @@ def _drive(
     except CannotGoOnError as cause:
         error = str(cause)
     # This comes first, since the scheduler may be about to kill the job.
-    if outcome == "stopped" and (why := pool.hand_over()) and driver.is_in_last_job:
+    if outcome == "stopped" and driver.is_in_last_job and (why := pool.hand_over()):
         notify(launch, "stalled", f"its last jobs are ending, and none can follow: {why}")
+    pool.stop_supplying(0)
     with contextlib.suppress(FileError):  # what stays in the inbox counts, and the next driver folds it in
         driver.fold_last(is_final=outcome == "over" and not error and driver.has_all_work_saved)
     driver.part(error)

@@ -155,6 +155,8 @@ class Driver:
 
     def _exchange(self) -> None:
         """Take back the batches that have ended, and hand out new ones."""
+        if any(returned.is_lost for returned in self._returned):
+            self._call_roll()  # so that the claim of a worker that is merely cut off is seen
         if has_ended := bool(self._returned):
             self._judging.update()
         if has_ended or self._arrivals:

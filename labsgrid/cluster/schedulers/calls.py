@@ -42,6 +42,10 @@ class NoAnswerError(SchedulerError):
     is_known_to_pass = True
 
 
+class ControllerFullError(SchedulerError):
+    pass
+
+
 def insist(action: Callable[[], T], busy_patience_s: float) -> T:
     """While the user waits: retry a refusal for a second, and an error that is known to pass for longer."""
 
@@ -105,5 +109,5 @@ def _answer_of(process: subprocess.Popen[bytes], stdin: bytes | None) -> tuple[b
             stdin = None
             # When the controller is full, sbatch would ask for the same number of jobs for two minutes.
             if b"temporarily unable to accept job" in (waiting.stderr or b""):
-                raise SchedulerError("SLURM is temporarily unable to accept that many jobs.") from None
+                raise ControllerFullError("SLURM is temporarily unable to accept that many jobs.") from None
     raise TimeoutError(f"no answer within {patience.SCHEDULER_S:.0f} s")

@@ -23,6 +23,8 @@ _ROW = re.compile(
     r"(\d+)(\[\d*\])?\S*\s+\S+\s+(\S+)\s+(\S+)\s+(?:\S+\s+)+?(\S+)\s+([A-Z])\s+(?:--|[\d:]+)\s*"
 )
 _ROUTING_QUEUE = re.compile(r"^(\S+) .* (?:Rou\S*|R)(?: +\d+)? *$", re.MULTILINE)
+_FAILED_LAUNCHES = "too many failed attempts"
+"""OpenPBS then holds the whole array, and only a manager could release it."""
 _UNROUTED = "the routing queue does not pass this array on"
 _NO_REASON = re.compile(r"^(--|Job Array Began).*")
 
@@ -163,6 +165,7 @@ class Pbs(BatchScheduler):
         comments = {
             row.group: row.comment for row in reversed(rows) if row.comment and row.letter not in _STATES
         }
+        comments |= {row.group: row.comment for row in rows if _FAILED_LAUNCHES in row.comment}
         comments |= dict.fromkeys(unrouted, _UNROUTED)
         return [
             self._listed(row, arrays.get(row.group, row).letter, comments.get(row.group, ""))
@@ -178,7 +181,7 @@ class Pbs(BatchScheduler):
             return Listed(job_id, row.group, _STATES[row.letter], walltime_s=walltime_s)
         can_never_start = comment.startswith("Can Never Run")
         state: ListedState = "blocked" if "H" in letters or can_never_start else "queued"
-        if comment == _UNROUTED or "too many failed attempts" in comment:  # only a manager could release it
+        if comment == _UNROUTED or _FAILED_LAUNCHES in comment:
             state = "stuck"
         reason = comment.removeprefix("Not Running: ")
         if state != "stuck" and ("H" in letters or "W" in letters):

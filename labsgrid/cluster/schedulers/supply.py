@@ -7,11 +7,12 @@ only when no driver is left, and queues new jobs if the others were used up, eat
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from labsgrid.cluster.schedulers.base import WAITING, BatchScheduler, Listed, groups_of
-from labsgrid.cluster.schedulers.calls import NoAnswerError, SchedulerError
+from labsgrid.cluster.schedulers.calls import ControllerFullError, NoAnswerError, SchedulerError
 from labsgrid.common import patience
 from labsgrid.spec.profile import margin_s
 from labsgrid.spec.spec import Spec, longest_unbroken_s, searching_s
@@ -84,14 +85,16 @@ class Supply:
 
     def _places(self) -> dict[str, int]:
         """How many jobs each group may have running. With an unknown throttle, as many as it has now."""
-        places = {}
-        for group in groups_of(self.jobs("queued", *_RUNNING)):
-            running, queued = len(self.jobs(*_RUNNING, group=group)), self.jobs("queued", group=group)
-            startable = 0 if any(job.is_deferred for job in queued) else len(queued)
-            places[group] = max(
-                running, min(self._throttles.get(group, max(1, running)), running + startable)
+        running = Counter(job.group for job in self.jobs(*_RUNNING))
+        deferred = {job.group for job in self.listing if job.is_deferred}
+        queued = Counter(job.group for job in self.jobs("queued") if job.group not in deferred)
+        return {
+            group: max(
+                running[group],
+                min(self._throttles.get(group, running[group] or 1), running[group] + queued[group]),
             )
-        return places
+            for group in groups_of(self.jobs("queued", *_RUNNING))
+        }
 
     def steer(self, at_once: int) -> None:
         """Share the places out among the groups that still have jobs to start, the oldest first."""
@@ -204,6 +207,8 @@ class Supply:
                 if count == 1 or isinstance(error, NoAnswerError):
                     raise
                 self._largest_array = count * 2 // 3
+                if isinstance(error, ControllerFullError):  # its last places should not all go to us
+                    self._most_queued = count // 4
                 self.refresh()  # it may have been taken all the same
                 if has_just_submitted:  # so the limit is on all jobs, and no places are kept for more arrays
                     self.steer(demand.at_once)

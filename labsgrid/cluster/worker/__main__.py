@@ -96,7 +96,7 @@ def _work(options: argparse.Namespace, processes: SearchProcesses | None) -> Non
         time.sleep(0.1)
         if time.time() >= deadline_s:
             leave("stopped (the walltime is near)")
-        if processes and processes.has_died:
+        if processes and processes.has_died():
             leave("the process that starts searches has died", TRY_LATER)
     if own_driver:
         own_driver.tell_to_stop()

@@ -111,6 +111,16 @@ def test_an_array_that_stays_in_a_routing_queue_is_taken_back(site):
     assert [job.state for job in scheduler.list_jobs()] == ["stuck"] * 5, "had qdel failed"
 
 
+def test_an_array_that_pbs_holds_after_failed_launches_counts_as_stalled_with_its_reason(site):
+    drive(site.place / "r", lambda: True)
+    write_launch(Folder(site.place / "r"), site.scheduler("pbs").launch)
+    site.answer("qsub", "")
+    site.replay("qstat-t-w-s-u-failed-launch", "*-t*", ["launch"])
+    site.replay("qstat-u-failed-launch", "-u*", ["launch"])
+    status = labsgrid.status(site.place / "r")
+    assert status.state == "stopped" and "too many failed attempts" in status.notes[0]
+
+
 def test_a_job_that_a_routing_queue_drops_is_missed(site):
     scheduler = site.scheduler("pbs")
     site.replay("qsub-walltime-too-long-routed")

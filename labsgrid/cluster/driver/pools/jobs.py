@@ -170,7 +170,7 @@ class JobPool(Pool):
 
     def hand_over(self) -> str | None:
         """This job is ending. Sees to it that another comes next, or returns why none will."""
-        self._stop(patience.ANSWER_S)
+        self.stop_supplying(patience.ANSWER_S)
         with contextlib.suppress(SchedulerError):
             if self._has_listed:  # where nodes cannot reach the scheduler, there is nothing to wait for
                 self.supply.refresh()
@@ -187,7 +187,7 @@ class JobPool(Pool):
                 if job.id == self._own_job or job.is_spare:
                     self._scheduler.mail_at_end(job, not job.is_spare)
 
-    def _stop(self, within_s: float) -> None:
+    def stop_supplying(self, within_s: float) -> None:
         self._stopped.set()
         if self._thread.ident:
             self._thread.join(within_s)
@@ -200,7 +200,7 @@ class JobPool(Pool):
             if groups := groups_of(sorted(jobs, key=lambda job: job.id == self._own_job)):
                 self._scheduler.cancel(groups)
 
-        self._stop(max(patience.ANSWER_S, patience_s))
+        self.stop_supplying(max(patience.ANSWER_S, patience_s))
         self._mail_for_own_job_alone()
         try:
             keep_trying(
@@ -210,5 +210,5 @@ class JobPool(Pool):
             log_line(f"the jobs that are left will start and end at once, since {error}")
 
     def close(self) -> None:
-        self._stop(patience.STOP_S)
+        self.stop_supplying(patience.STOP_S)
         self._scheduler.clear()

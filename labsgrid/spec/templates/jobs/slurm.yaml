@@ -2,7 +2,7 @@
 # `labsgrid plan SPEC --cluster jobs/slurm.yaml` prints the job script that this makes.
 kind: slurm
 jobs: 100          # the most that run at once
-cores: 1           # in each job, one task on each; use more where the site limits jobs or hands out whole nodes
+cores: 1           # physical cores in each job, one search on each; use more where the site limits jobs
 walltime: 4h       # runs may be longer: they checkpoint, and go on in the next job
 
 # memory: 1GB      # of a whole job; default 600 MB and 400 MB for each core; none asks for no memory
