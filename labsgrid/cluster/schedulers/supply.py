@@ -88,13 +88,11 @@ class Supply:
         running = Counter(job.group for job in self.jobs(*_RUNNING))
         deferred = {job.group for job in self.listing if job.is_deferred}
         queued = Counter(job.group for job in self.jobs("queued") if job.group not in deferred)
-        return {
-            group: max(
-                running[group],
-                min(self._throttles.get(group, running[group] or 1), running[group] + queued[group]),
-            )
-            for group in groups_of(self.jobs("queued", *_RUNNING))
-        }
+        places = {}
+        for group in groups_of(self.jobs("queued", *_RUNNING)):
+            throttle = self._throttles.get(group, running[group] or 1)
+            places[group] = max(running[group], min(throttle, running[group] + queued[group]))
+        return places
 
     def steer(self, at_once: int) -> None:
         """Share the places out among the groups that still have jobs to start, the oldest first."""
@@ -107,11 +105,9 @@ class Supply:
             room -= wanted[group] - places[group]
         # Places are taken away before they are given, so that the cap holds in between.
         for group in sorted(waiting, key=lambda group: wanted[group] - places[group]):
-            job, throttle = (
-                self.jobs("queued", group=group)[0],
-                max(1, wanted[group]),
-            )  # to SLURM, 0 is no limit
-            if job.is_array and (group not in self._throttles or throttle != max(1, places[group])):
+            job, known = self.jobs("queued", group=group)[0], self._throttles.get(group)
+            throttle = max(1, wanted[group])  # to SLURM, 0 means no limit
+            if job.is_array and throttle != known and (known is None or wanted[group] != places[group]):
                 self.scheduler.throttle(group, throttle)
                 self._throttles[group] = throttle
             self._defer(job, not wanted[group] and not self.jobs(*_RUNNING, group=group))
@@ -153,9 +149,8 @@ class Supply:
     def cancel_stuck(self) -> None:
         """They would count against a submit limit. A group can only be cancelled whole."""
         in_use = {job.group for job in self.listing if job.state not in ("stuck", "failed")}
-        if groups := groups_of(
-            job for job in self.listing if job.state == "stuck" and job.group not in in_use
-        ):
+        stuck = groups_of(job for job in self.listing if job.state == "stuck")
+        if groups := [group for group in stuck if group not in in_use]:
             self.scheduler.cancel(groups)
             self.listing = [job for job in self.listing if job.group not in groups]
 
@@ -188,6 +183,8 @@ class Supply:
 
         With `is_ahead`, a deferred array is queued as soon as no job waits, though all places are taken.
         """
+        if self.jobs("queued") and len(self.jobs("queued", *_RUNNING)) >= demand.at_once:
+            return  # `steer` gives them their places
         has_just_submitted = False
         self._largest_array = min(MAX_QUEUED, 2 * self._largest_array)
         while True:
