@@ -22,6 +22,8 @@ class Claim(liveness.Process):
     began_s: float = 0.0
     """With `cores`, this says what the job has held."""
     cores: int = 0
+    version: str = "0.2"
+    """Of labsgrid. That version was the only one whose claims left it out."""
 
     def as_loss(self, last_beat_s: float) -> Fact:
         """The fact that this worker leaves if that heartbeat was its last."""

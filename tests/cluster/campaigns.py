@@ -6,6 +6,7 @@ import shutil
 import subprocess
 
 import psutil
+import pytest
 
 import labsgrid
 from labsgrid.cluster.launch import read_launch
@@ -19,6 +20,15 @@ PACED = {"solver": "tests.cluster.paced:Paced", "L": 127, "target": "none", "che
 
 def shell(*command):
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+
+
+def half_by_hand(numbers, two_ways, mark):
+    """Each number in both ways. One way has `mark`, in turn, and the other is a soak, to keep .ci/run short."""
+    return [
+        pytest.param(number, way, marks=pytest.mark.soak if (number + index) % 2 else mark)
+        for number in numbers
+        for index, way in enumerate(two_ways)
+    ]
 
 
 class Campaign:

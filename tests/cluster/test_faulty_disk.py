@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import labsgrid
+from tests.cluster.campaigns import half_by_hand
 from tests.cluster.faulty_disk import CAMPAIGN
 from tests.commands import course, rows
 from tests.store.driving import drive
@@ -28,10 +29,10 @@ def calm(tmp_path, monkeypatch):
     return [course(row) for row in rows(tmp_path / "calm")]
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize("how", ["once", "a while"])
-@pytest.mark.parametrize("share", range(1, SHARES + 1))
+@pytest.mark.parametrize(
+    ("share", "how"), half_by_hand(range(1, SHARES + 1), ["once", "a while"], pytest.mark.slow)
+)
 def test_the_nth_file_operation_fails(tmp_path, calm, how, share):
     accounts = campaigns(tmp_path, how, share, SHARES)
     assert len(accounts) > 100 / SHARES

@@ -28,6 +28,7 @@ from labsgrid.common import patience
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError, names_in
 from labsgrid.common.retry import keep_trying
+from labsgrid.common.version import __version__
 from labsgrid.spec.spec import Spec, unbroken_s
 from labsgrid.spec.task import Run
 from labsgrid.store.facts import Fact
@@ -268,7 +269,8 @@ class Driver:
         self._store.lock.is_beating = min(failing_s, time.monotonic() - self._began_s) < patience.HAND_OVER_S
         if not self._store.lock.is_beating:
             self.dispatcher.ask_others_to_drive(self._own_job)
-        if (cut_off := len(self._disconnected.claims(patience.STOP_S))) > len(self.dispatcher.workers):
+        cut_off = sum(claim.version == __version__ for claim in self._disconnected.claims(patience.STOP_S))
+        if cut_off > len(self.dispatcher.workers):
             log_line(f"{cut_off:,} jobs cannot reach this driver, so it gives way")
             self._outcome = "stopped"
 
@@ -316,9 +318,11 @@ class Driver:
                 f"{len(failing):,} of the workers have errors. On {failing[0].host}: {failing[0].error}."
             )
         if cut_off := self._disconnected.claims(patience.STOP_S):
+            host, version = cut_off[0].host, cut_off[0].version
+            cause = "Its log may say why" if version == __version__ else f"It runs labsgrid {version}"
             notes.append(
-                f"{len(cut_off):,} jobs live, but are not connected to the driver, as on {cut_off[0].host}. "
-                "They go on with the runs that they hold, and their logs may say why."
+                f"{len(cut_off):,} jobs are not connected to the driver, and go on with the runs that they "
+                f"hold. One is on {host}. {cause}."
             )
         return notes
 

@@ -90,7 +90,8 @@ class Duties:
                 "cores": job.cores,
             }
             self._folder.write(
-                self._claim, to_json(Claim(runs=runs, **liveness.this_process() | whose), None)
+                self._claim,
+                to_json(Claim(runs=runs, version=__version__, **liveness.this_process() | whose), None),
             )
             self._claimed, self._touched_s = runs, now_s
         elif now_s - self._touched_s >= beat_s:

@@ -10,7 +10,7 @@ import pytest
 import labsgrid
 from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
-from tests.cluster.campaigns import ENDLESS, PACED, QUICK, shell
+from tests.cluster.campaigns import ENDLESS, PACED, QUICK, half_by_hand, shell
 from tests.commands import assert_as_if_unbroken, cli, cli_json, rows, start, wait_for, wait_for_search
 
 pytestmark = [pytest.mark.slurm, pytest.mark.timeout(600)]
@@ -224,8 +224,9 @@ fi"""
 MOST_COMMANDS = 22
 
 
-@pytest.mark.parametrize("lasting_s", [0, 5])
-@pytest.mark.parametrize("nth", range(1, MOST_COMMANDS + 1))
+@pytest.mark.parametrize(
+    ("nth", "lasting_s"), half_by_hand(range(1, MOST_COMMANDS + 1), [0, 5], pytest.mark.slurm)
+)
 def test_the_nth_scheduler_command_fails_once_or_for_a_while(campaign, nth, lasting_s):
     """In words that labsgrid does not know, except that `submit` takes those for bad input if they last."""
     one = campaign(
