@@ -2,9 +2,11 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 from labsgrid.common import liveness, patience
 from labsgrid.common.files import names_in
+from labsgrid.common.version import __version__
 from labsgrid.spec.task import Run
 from labsgrid.store.envelope import DamagedError
 from labsgrid.store.facts import Fact
@@ -24,6 +26,13 @@ class Claim(liveness.Process):
     cores: int = 0
     version: str = "0.2"
     """Of labsgrid. That version was the only one whose claims left it out."""
+
+    @classmethod
+    def of(cls, job: Fact, runs: tuple[Run, ...]) -> "Claim":
+        """Of this process."""
+        whose = {"node": job.host, "job": job.job, "began_s": job.began_s, "cores": job.cores}
+        fields: dict[str, Any] = {**liveness.this_process(), **whose}
+        return cls(**fields, runs=runs, version=__version__)
 
     def as_loss(self, last_beat_s: float) -> Fact:
         """The fact that this worker leaves if that heartbeat was its last."""

@@ -64,77 +64,102 @@ class Verdicts:
         return lasted_s >= max([patience.WORKING_S, *(2 * fact.lasted_s for fact in errors)])
 
 
+class _History:
+    """The facts of runs and of hosts, each in order of time."""
+
+    def __init__(self, facts: list[Fact]) -> None:
+        self.able: set[HostWork] = set()
+        self.errors_in_a_row: defaultdict[HostWork, list[Fact]] = defaultdict(list)
+        self.against: defaultdict[Run, list[Fact]] = defaultdict(list)
+        """The failed tries of each run, less the errors from before it last worked."""
+        self.successes: defaultdict[Run | None, list[Fact]] = defaultdict(list)
+        self.own_fault: set[Fact] = set()
+        """Errors that cannot be their hosts' fault."""
+        for fact in facts:
+            if fact.event in ("started", "worked"):
+                self._add_success(fact)
+            elif fact.event == "error":
+                self._add_error(fact)
+            if fact.run and fact.event in ("error", "killed", "lost"):
+                self.against[fact.run].append(fact)
+
+    def _add_success(self, fact: Fact) -> None:
+        self.able.add(_host_work(fact))
+        self.successes[fact.run].append(fact)
+        self.own_fault.update(self.errors_in_a_row.pop(_host_work(fact), ()))
+        if fact.run and fact.run in self.against:
+            self.against[fact.run] = [one for one in self.against[fact.run] if one.event != "error"]
+
+    def _add_error(self, fact: Fact) -> None:
+        self.errors_in_a_row[_host_work(fact)].append(fact)
+        # A run that had used up its tries was sent to this host because its solver works there.
+        if fact.run and len(_errors(self.against[fact.run])) >= MAX_TRIES and _host_work(fact) in self.able:
+            self.own_fault.add(fact)
+
+    def success_elsewhere_s(self, error: Fact) -> float | None:
+        """When the same run next worked on another host, or a job next started on one."""
+        same_work = self.successes.get(error.run, [])
+        later = same_work[bisect_right(same_work, error.at_s, key=lambda fact: fact.at_s) :]
+        return next((fact.at_s for fact in later if fact.host != error.host), None)
+
+    def has_failed_only_on(self, run: Run, host: str) -> bool:
+        errors = _errors(self.against[run])
+        is_only_there = all(fact.host == host for fact in errors)
+        return len(errors) >= MAX_TRIES and is_only_there and self.own_fault.isdisjoint(errors)
+
+
 def judge(all_facts: Iterable[Fact]) -> Verdicts:
     facts = _relevant(sorted(all_facts, key=lambda fact: (fact.at_s, fact.began_s + fact.lasted_s)))
-    now_s = facts[-1].at_s if facts else 0.0
-    able: set[HostWork] = set()
-    in_a_row: defaultdict[HostWork, list[Fact]] = defaultdict(list)
-    against: defaultdict[Run, list[Fact]] = defaultdict(list)
-    successes: defaultdict[Run | None, list[Fact]] = defaultdict(list)
-    # An error is the run's own if the solver has worked on that host since, or was known to work there and
-    # the run had used up its tries elsewhere.
-    own_fault: set[Fact] = set()
-    for fact in facts:
-        if fact.event in ("started", "worked"):
-            able.add(_host_work(fact))
-            own_fault.update(in_a_row.pop(_host_work(fact), ()))
-            successes[fact.run].append(fact)
-            if fact.run and fact.run in against:
-                against[fact.run] = [one for one in against[fact.run] if one.event != "error"]
-        elif fact.event == "error":
-            if fact.run and len(_errors(against[fact.run])) >= MAX_TRIES and _host_work(fact) in able:
-                own_fault.add(fact)
-            in_a_row[_host_work(fact)].append(fact)
-        if fact.run and fact.event in ("error", "killed", "lost"):
-            against[fact.run].append(fact)
+    now_s, history = facts[-1].at_s if facts else 0.0, _History(facts)
 
-    failed_on_one_host = {
-        run
-        for run, tries in against.items()
-        if len(errors := _errors(tries)) >= MAX_TRIES
-        and own_fault.isdisjoint(errors)
-        and len({fact.host for fact in errors}) == 1
+    in_a_row = dict(history.errors_in_a_row)
+    bad = {where for where, errors in in_a_row.items() if _is_bad(errors, history, now_s)}
+    avoided = {
+        where: errors[-1]
+        for where, errors in in_a_row.items()
+        if where in bad or _is_suspect(errors, history, now_s)
     }
-    avoided, bad = {}, set()
-    for (host, work), errors in in_a_row.items():
-        made_good = {error: at_s for error in errors if (at_s := _success_elsewhere_s(error, successes))}
-        age_s = now_s - errors[-1].at_s
-        # An outage of all hosts ends in success elsewhere too. But then this host does not fail again.
-        fails_again = _count(made_good) >= MAX_TRIES and min(made_good.values()) < list(made_good)[-1].at_s
-        odd = [
-            error
-            for error in errors
-            if error in made_good or not error.run or error.run in failed_on_one_host
-        ]
-        has_other_host = work == STARTING or any(one != host and able_work == work for one, able_work in able)
-        if fails_again and age_s < patience.BAD_HOST_S:
-            bad.add((host, work))
-        if (host, work) in bad or (_count(odd) >= MAX_TRIES and age_s < patience.TELL_S and has_other_host):
-            avoided[host, work] = errors[-1]
 
-    counted = {
-        run: kept
-        for run, tries in against.items()
-        if (
-            kept := [
-                f
-                for f in _unforgiven(tries)
-                if f in own_fault or f.event != "error" or _host_work(f) not in avoided
-            ]
-        )
-    }
+    def counts(fact: Fact) -> bool:
+        return fact.event != "error" or fact in history.own_fault or _host_work(fact) not in avoided
+
+    counted = {run: list(filter(counts, _unforgiven(tries))) for run, tries in history.against.items()}
+    counted = {run: tries for run, tries in counted.items() if tries}
     failed = {run for run, tries in counted.items() if _is_out_of_tries(tries)}
     in_doubt = {
         run
         for run in failed
-        if not _is_out_of_tries([fact for fact in counted[run] if fact.event != "error"])
-        and own_fault.isdisjoint(counted[run])
+        if history.own_fault.isdisjoint(counted[run])
+        and not _is_out_of_tries([fact for fact in counted[run] if fact.event != "error"])
     }
-    deaths = [fact for fact in facts if fact.event == ("killed" if fact.run else "lost")]
-    deaths = [fact for fact in deaths if now_s - fact.at_s < patience.TELL_S]
+    recent = (fact for fact in facts if now_s - fact.at_s < patience.TELL_S)
+    deaths = [fact for fact in recent if fact.event == ("killed" if fact.run else "lost")]
     return Verdicts(
-        counted, failed, in_doubt, able, dict(in_a_row), avoided, bad, _failed_starts(facts), deaths
+        counted, failed, in_doubt, history.able, in_a_row, avoided, bad, _failed_starts(facts), deaths
     )
+
+
+def _is_bad(errors: list[Fact], history: _History, now_s: float) -> bool:
+    """An outage of all hosts ends in success elsewhere too. But then this host does not fail again."""
+    made_good_s = {error: at_s for error in errors if (at_s := history.success_elsewhere_s(error))}
+    if _count(made_good_s) < MAX_TRIES or now_s - errors[-1].at_s >= patience.BAD_HOST_S:
+        return False
+    return min(made_good_s.values()) < max(error.at_s for error in made_good_s)
+
+
+def _is_suspect(errors: list[Fact], history: _History, now_s: float) -> bool:
+    host, work = _host_work(errors[0])
+    if now_s - errors[-1].at_s >= patience.TELL_S:
+        return False
+    if work == STARTING:
+        return len(errors) >= MAX_TRIES
+    works_elsewhere = any(other != host and able_work == work for other, able_work in history.able)
+    odd = (
+        error
+        for error in errors
+        if error.run and (history.success_elsewhere_s(error) or history.has_failed_only_on(error.run, host))
+    )
+    return works_elsewhere and _count(odd) >= MAX_TRIES
 
 
 def _relevant(facts: list[Fact]) -> list[Fact]:
@@ -151,13 +176,6 @@ def _relevant(facts: list[Fact]) -> list[Fact]:
 
 def _host_work(fact: Fact) -> HostWork:
     return fact.host, fact.run.solver if fact.run else STARTING
-
-
-def _success_elsewhere_s(error: Fact, successes: dict[Run | None, list[Fact]]) -> float | None:
-    """When the same run next worked on another host, or a job next started on one."""
-    same_work = successes.get(error.run, [])
-    later = same_work[bisect_right(same_work, error.at_s, key=lambda fact: fact.at_s) :]
-    return next((fact.at_s for fact in later if fact.host != error.host), None)
 
 
 def _errors(tries: list[Fact]) -> list[Fact]:

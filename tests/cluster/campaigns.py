@@ -23,7 +23,7 @@ def shell(*command):
 
 
 def half_by_hand(numbers, two_ways, mark):
-    """Each number in both ways. One way has `mark`, in turn, and the other is a soak, to keep .ci/run short."""
+    """Each number in both ways. In turn, one way has `mark` and the other is a soak, to keep CI short."""
     return [
         pytest.param(number, way, marks=pytest.mark.soak if (number + index) % 2 else mark)
         for number in numbers

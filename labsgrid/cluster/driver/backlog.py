@@ -28,11 +28,11 @@ class Backlog:
         self._waiting.extend(run for run in self._ledger.open_runs(self._ledger.series()) if run not in skip)
         self._batch_cap: dict[Run, int] = dict.fromkeys(started, 1)
         self._failed: set[Run] = set()
-        self._in_doubt: set[Run] = set()
+        self._unjudged: set[Run] = set()
         self.held: set[Run] = set()
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._in_doubt)
+        return bool(self._waiting)
 
     @property
     def open_runs(self) -> int:
@@ -40,11 +40,14 @@ class Backlog:
         failed = self._failed - self.held
         return self._ledger.open_run_count - sum(bool(self._ledger.open_limits(run)) for run in failed)
 
-    def set_failed(self, failed: set[Run], in_doubt: set[Run]) -> None:
-        """A run that is no longer held to have failed, since its host was to blame, goes first in line."""
-        failed = self._ledger.open_among(failed) if failed else set()
-        self._waiting.extendleft(self._failed - failed)
-        self._failed, self._in_doubt = failed, in_doubt & failed
+    def await_verdict(self, runs: Iterable[Run]) -> None:
+        """These have just failed a try. They get no other until `set_failed` says whether they may."""
+        self._unjudged.update(runs)
+
+    def set_failed(self, failed: set[Run]) -> None:
+        """The runs that may be tried again go first in line."""
+        self._waiting.extendleft(self._ledger.open_among((self._failed | self._unjudged) - failed))
+        self._failed, self._unjudged = self._ledger.open_among(failed), set()
 
     def admit_new_series(self) -> None:
         if new := [series for series in self._ledger.series() if series not in self._known_series]:
@@ -59,11 +62,17 @@ class Backlog:
         self.held |= free
         return [run for run in runs if run in free]
 
-    def take_batch(self, slots: int, may_start: Callable[[Run], bool] = lambda _: True) -> Batch | None:
-        """About `BATCH_S` of work, or one longer run. Near the end, batches shrink to keep all slots busy."""
-        doubted = (run for run in self._in_doubt - self.held if self._ledger.open_limits(run))
-        second_opinion = next(filter(may_start, doubted), None)
-        if not (runs := [second_opinion] if second_opinion else self._next_runs(slots, may_start)):
+    def take_batch(
+        self, slots: int, may_start: Callable[[Run], bool] = lambda _: True, in_doubt: Iterable[Run] = ()
+    ) -> Batch | None:
+        """About `BATCH_S` of work, or one longer run. Near the end, batches shrink to keep all slots busy.
+
+        `in_doubt` are failed runs that this worker may try once more. They go first, and alone.
+        """
+        free = (run for run in in_doubt if run not in self.held and run not in self._unjudged)
+        still_open = (run for run in free if run in self._failed and self._ledger.open_limits(run))
+        doubted = next(filter(may_start, still_open), None)
+        if not (runs := [doubted] if doubted else self._next_runs(slots, may_start)):
             return None
         try:
             assignments = tuple(map(self._assignment, runs))
@@ -83,7 +92,7 @@ class Backlog:
         while self._waiting and len(passed_over) < MAX_PASSED_OVER:
             run = self._waiting[0]
             ladder = self._ledger.open_limits(run)
-            if not ladder or run in self.held or run in self._failed or run in taken:
+            if not ladder or run in self.held or run in self._failed or run in self._unjudged or run in taken:
                 pass
             elif not may_start(run):
                 passed_over.append(run)

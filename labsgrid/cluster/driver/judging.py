@@ -2,11 +2,13 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 
 from labsgrid.cluster.driver.backlog import Backlog
 from labsgrid.cluster.status.causes import FAILURE_LOG, failure_log
+from labsgrid.cluster.steps import BUSY_SHARE
 from labsgrid.cluster.verdicts import Verdicts, judge
 from labsgrid.common.files import FileError
 from labsgrid.spec.spec import Spec
@@ -20,19 +22,38 @@ class Judging:
         self._store, self._spec, self._backlog = store, spec, backlog
         self.reader = FactReader(store.folder)
         self.verdicts = Verdicts()
+        self._has_news, self._due_s = False, 0.0
+        self._in_doubt_for: dict[str, list[Run]] = {}
 
-    def update(self, own_facts: Iterable[Fact] = ()) -> None:
-        folder = self._store.folder
-        write_facts(folder, own_facts)
-        if not (new := self.reader.read_new()):
-            return
-        failed_before, self.verdicts = self.verdicts.failed_runs, judge(self.reader.facts)
-        self._backlog.set_failed(self.verdicts.failed_runs, self.verdicts.in_doubt)
+    def update(self, own_facts: Iterable[Fact] = (), *, at_once: bool = False) -> None:
+        """Judging reads all facts. So that thousands of failing runs do not stall the driver, it may wait."""
+        write_facts(self._store.folder, own_facts)
+        new = self.reader.read_new()
+        failing = {fact.run for fact in new if fact.run and fact.event in ("error", "killed")}
+        self._backlog.await_verdict(failing)
+        self._has_news |= bool(new)
         with contextlib.suppress(FileError):
-            for run in {fact.run for fact in new if fact.run and fact.event == "error"}:
+            for run in failing:
                 self._store.set_aside_damaged_checkpoints(run)
-            if self.verdicts.failed_runs - failed_before:
-                folder.write(folder.log_of(FAILURE_LOG), failure_log(self.verdicts))
+        if self._has_news and (at_once or time.monotonic() >= self._due_s):
+            start_s = time.process_time()
+            self._judge()
+            self._due_s = time.monotonic() + (time.process_time() - start_s) / BUSY_SHARE
+
+    def _judge(self) -> None:
+        failed_before, self.verdicts = self.verdicts.failed_runs, judge(self.reader.facts)
+        self._has_news, self._in_doubt_for = False, {}
+        self._backlog.set_failed(self.verdicts.failed_runs)
+        if self.verdicts.failed_runs - failed_before:
+            with contextlib.suppress(FileError):
+                self._store.folder.write(self._store.folder.log_of(FAILURE_LOG), failure_log(self.verdicts))
+
+    def in_doubt_for(self, host: str) -> list[Run]:
+        """The failed runs that this host may try."""
+        if host not in self._in_doubt_for:
+            verdicts = self.verdicts
+            self._in_doubt_for[host] = [run for run in verdicts.in_doubt if verdicts.allows(run, host)]
+        return self._in_doubt_for[host]
 
     def note_working(self, tries: Iterable[Fact]) -> None:
         """Write down those of these good tries that change a verdict. All would be too many."""

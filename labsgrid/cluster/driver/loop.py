@@ -5,17 +5,16 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Literal
 
 from distributed import Client
 
 from labsgrid.cluster.address import DriverAddress, publish, withdraw
+from labsgrid.cluster.driver.assigning import Assigning
 from labsgrid.cluster.driver.backlog import Backlog
-from labsgrid.cluster.driver.disconnected import DisconnectedWorkers
-from labsgrid.cluster.driver.dispatch import Arrival, Dispatcher, Returned
+from labsgrid.cluster.driver.dispatch import Dispatcher
 from labsgrid.cluster.driver.judging import Judging
-from labsgrid.cluster.driver.pools.base import Pool, Worker
+from labsgrid.cluster.driver.pools.base import Pool
 from labsgrid.cluster.driver.scaling import Scaling
 from labsgrid.cluster.driver.troubles import NEXT_JOB, Troubles
 from labsgrid.cluster.launch import Launch, write_launch
@@ -29,13 +28,9 @@ from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import FileError, names_in
 from labsgrid.common.retry import keep_trying
 from labsgrid.common.version import __version__
-from labsgrid.spec.spec import Spec, unbroken_s
-from labsgrid.spec.task import Run
-from labsgrid.store.facts import Fact
+from labsgrid.spec.spec import Spec
 from labsgrid.store.store import Store
 
-IDLE_WAIT_S = 0.2
-DISPATCH_FOR_S = 0.5
 MAX_SMALL_FACT_FILES = 30
 
 Outcome = Literal["over", "cancelled", "stopped"]
@@ -64,27 +59,26 @@ class Driver:
         self._backlog = Backlog(store, spec)
         self._judging = Judging(store, spec, self._backlog)
         self.dispatcher = Dispatcher(client)
-        self._disconnected = DisconnectedWorkers(store, self._backlog, self._judging)
+        self._assigning = Assigning(store, spec, self.dispatcher, self._backlog, self._judging)
+        self._disconnected = self._assigning.disconnected
         self._scaling = Scaling(self.dispatcher, spec, pool, own_job)
-        self._returned: list[Returned] = []
-        self._arrivals: list[Arrival] = []
-        self._knows_who_holds_what = False
-        self._began_s = self._changed_s = time.monotonic()
+        self._began_s = time.monotonic()
         self._first_worker_s = self._no_work_since_s = math.inf
         self._outcome: Outcome | None = None
         self._status: Status | None = None
+        # Each with the least time between two of its turns. These fail through the driver's own node.
         self._own_steps = {
             "folder": Step(self._tend_folder, 0.5),
             "address": Step(self._publish_address, 5),
-            "roll call": Step(self._call_roll, 0.25),
+            "roll call": Step(self._assigning.call_roll, 0.25),
             "facts": Step(lambda: self._judging.update(pool.new_facts(self._judging.reader.facts)), 0.5),
-            "claims": Step(self._look_at_claims, 2),
+            "claims": Step(self._assigning.look_at_claims, 2),
             "records": Step(self._fold, 2),
             "scaling": Step(self._scale, 0.25),
             "report": Step(self._report, 1),
             "tidying": Step(self._tidy, 10),
             "lock": Step(self._give_way_if_unable, 2),
-            "batches": Step(self._exchange),
+            "batches": Step(self._assigning.take_back_and_hand_out),
         }
         self._steps = self._own_steps | {
             "workers": Step(self._check_workers, 1),
@@ -94,11 +88,11 @@ class Driver:
 
     def drive(self, should_stop: Callable[[], bool], on_progress: Callable[[Status], None]) -> Outcome:
         """Raises CannotGoOnError or LockedError. Any other error is outlasted."""
-        exchange = self._steps["batches"]
+        assign = self._steps["batches"]
         while not (self._outcome or should_stop()):
             for step in self._steps.values():
-                if step is not exchange and not (self._outcome or should_stop()):
-                    step.do_if_due(is_calm=time.monotonic() - self._changed_s > patience.ANSWER_S)
+                if step is not assign and not (self._outcome or should_stop()):
+                    step.do_if_due(is_calm=time.monotonic() - self._assigning.changed_s > patience.ANSWER_S)
             if self._status:
                 on_progress(self._status)
                 self._status = None
@@ -107,11 +101,11 @@ class Driver:
             except CannotGoOnError:
                 self._store.lock.check()  # a driver that has been replaced must not end the campaign
                 raise
-            self._returned += self.dispatcher.returns(
-                0 if self._arrivals and not self._returned else IDLE_WAIT_S
-            )
-            if not (self._outcome or exchange.do()):
+            has_ended = self._assigning.await_returns()
+            if not (self._outcome or assign.do()):
                 time.sleep(0.05)
+            elif has_ended and not (self.dispatcher.sent or self._outcome):
+                self._steps["records"].do()  # the campaign may be over
         return self._outcome or "stopped"
 
     def _tend_folder(self) -> None:
@@ -119,7 +113,7 @@ class Driver:
         folder = self._store.folder
         names = names_in(folder.root)
         if folder.end_marker.name in names and not self._own_job and read_tail(folder.end_marker):
-            self._judging.update()  # a job has given up on starting, and its fact says why
+            self._judging.update(at_once=True)  # a job has given up on starting, and its fact says why
             raise CannotGoOnError(failed_start(self._judging.verdicts.failed_starts))
         if folder.cancel_marker.name in names or folder.end_marker.name in names:
             self._outcome = "cancelled" if folder.cancel_marker.name in names else "stopped"
@@ -139,82 +133,6 @@ class Driver:
         if self._address:
             publish(self._store.folder, self._store.lock, self._address)
 
-    def _call_roll(self) -> None:
-        connected = len(self.dispatcher.workers)
-        lost, arrivals = self.dispatcher.call_roll()
-        self._returned += lost
-        self._arrivals += arrivals
-        if arrivals or len(self.dispatcher.workers) != connected:
-            self._changed_s = time.monotonic()
-            self._first_worker_s = min(self._first_worker_s, self._changed_s)
-
-    def _look_at_claims(self) -> None:
-        workers = [*self.dispatcher.workers.values(), *(arrival.worker for arrival in self._arrivals)]
-        self._judging.update()
-        self._disconnected.look({worker.id for worker in workers})
-        self._knows_who_holds_what = True
-
-    def _exchange(self) -> None:
-        """Take back the batches that have ended, and hand out new ones."""
-        if any(returned.is_lost for returned in self._returned):
-            self._call_roll()  # so that the claim of a worker that is merely cut off is seen
-        if has_ended := bool(self._returned):
-            self._judging.update()
-        if has_ended or self._arrivals:
-            self._changed_s = time.monotonic()
-            self._store.collect()
-        while self._returned:
-            self._take_back(self._returned.pop())
-        while self._arrivals:
-            self._adopt(self._arrivals.pop())
-        if not self._knows_who_holds_what:
-            self._look_at_claims()
-        if self._backlog:
-            self._dispatch()
-        if has_ended and not self.dispatcher.sent:
-            self._steps["records"].do()
-
-    def _take_back(self, returned: Returned) -> None:
-        worker, runs = returned.worker, returned.runs
-        self._backlog.take_back(runs)
-        self._knows_who_holds_what &= not returned.is_lost
-        with contextlib.suppress(FileError):
-            if not returned.is_lost:
-                finished = (run for run in runs if not self._store.ledger.open_limits(run))
-                self._judging.note_working(Fact("worked", worker.host, worker.job, run) for run in finished)
-            elif not worker.is_ours:  # our own workers have claims, which tell a death from a cut link
-                loss = Fact("lost", worker.host, worker.job, error="its Dask worker was lost")
-                self._judging.note_loss(loss, runs if len(runs) == 1 else ())
-
-    def _adopt(self, arrival: Arrival) -> None:
-        if self.dispatcher.workers.get(arrival.worker.address) is not arrival.worker:
-            return
-        self._disconnected.forget(arrival.worker.id)
-        for batch_id, runs in arrival.batches.items():
-            has_checkpoints = not any(self._spec.program_of(run.solver) for run in runs)
-            sent = self.dispatcher.adopt(batch_id, self._backlog.hold(runs), arrival.worker, has_checkpoints)
-            self.dispatcher.recall([] if sent.runs else [sent])
-
-    def _dispatch(self) -> None:
-        deadline_s, cores = time.monotonic() + DISPATCH_FOR_S, self.dispatcher.cores
-        free = self.dispatcher.with_free_cores()
-        for worker in free:
-            may_start = partial(self._may_start, worker, free)
-            while worker.busy < worker.cores and time.monotonic() < deadline_s and self._backlog:
-                if not (batch := self._backlog.take_batch(cores, may_start)):
-                    break
-                try:
-                    self.dispatcher.send(batch, worker)
-                except BaseException:
-                    self._backlog.take_back([item.run for item in batch.assignments])
-                    raise
-                self._changed_s = time.monotonic()
-
-    def _may_start(self, worker: Worker, free: list[Worker], run: Run) -> bool:
-        needs_s = unbroken_s(self._spec, run.solver) if self._spec.programs else -math.inf
-        free_hosts = (one.host for one in free if one.busy < one.cores and one.left_s >= needs_s)
-        return worker.left_s >= needs_s and self._judging.verdicts.allows(run, worker.host, free_hosts)
-
     def _fold(self) -> None:
         ledger = self._store.ledger
         self._store.collect()
@@ -223,14 +141,17 @@ class Driver:
         # A first hit has ended these runs, or a worker that was thought dead has delivered them.
         sent = [one for one in self.dispatcher.sent.values() if not one.is_recalled]
         self.dispatcher.recall([one for one in sent if not any(map(ledger.open_limits, one.runs))])
+        if not self._backlog.open_runs:
+            # The last verdicts may yet give a failed run another try.
+            self._judging.update(at_once=True)
+            self._assigning.take_back_and_hand_out()
         if self._backlog.open_runs:
             self._no_work_since_s = math.inf
             return
         self._no_work_since_s = min(self._no_work_since_s, time.monotonic())
         # A job that is starting may yet show that a bad host was to blame for the failed runs.
-        awaits_host = self._judging.verdicts.in_doubt and any(
-            job.state == "starting" for job in self._pool.jobs()
-        )
+        is_any_starting = any(job.state == "starting" for job in self._pool.jobs())
+        awaits_host = is_any_starting and self._judging.verdicts.in_doubt
         is_overdue = time.monotonic() - self._no_work_since_s > patience.STOP_S
         if is_overdue or (self.has_all_work_saved and not awaits_host):
             self._outcome = "over"
@@ -238,10 +159,7 @@ class Driver:
     @property
     def has_all_work_saved(self) -> bool:
         """Runs that a first hit has ended get their records from their checkpoints, so those are awaited."""
-        is_held = (
-            self.dispatcher.sent or self._arrivals or any(one.runs for one in self._disconnected.claims())
-        )
-        return not self._store.ledger.stopped_lengths or (self._knows_who_holds_what and not is_held)
+        return not (self._store.ledger.stopped_lengths and self._assigning.is_any_run_held)
 
     @property
     def is_in_last_job(self) -> bool:
@@ -252,9 +170,8 @@ class Driver:
     def _scale(self) -> None:
         open_runs, workers = self._backlog.open_runs, list(self.dispatcher.workers.values())
         self._pool.supervise(open_runs + self._scaling.spared_cores, workers, self._judging.verdicts)
-        self._scaling.review(
-            open_runs, is_driver_well=not any(step.error for step in self._own_steps.values())
-        )
+        is_driver_well = not any(step.error for step in self._own_steps.values())
+        self._scaling.review(open_runs, is_driver_well)
 
     def _tidy(self) -> None:
         self._judging.reader.merge(MAX_SMALL_FACT_FILES)
@@ -292,6 +209,8 @@ class Driver:
         self._judging.note_working(fact for _, fact in tries)
         running = tuple((fact.job, effort) for effort, fact in tries)
         # While the first workers are still arriving, their number says nothing about the time left.
+        if self.dispatcher.workers:
+            self._first_worker_s = min(self._first_worker_s, time.monotonic())
         have_arrived = time.monotonic() - self._first_worker_s > patience.ANSWER_S
         self._snapshot = replace(
             self._parting_snapshot(),
@@ -343,7 +262,7 @@ class Driver:
 
         keep_trying(fold, FileError, patience.WORKING_S)
         with contextlib.suppress(FileError):
-            self._judging.update()
+            self._judging.update(at_once=True)
             if is_final:
                 self._store.tidy()
                 self._judging.reader.merge(1)

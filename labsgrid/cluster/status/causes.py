@@ -55,13 +55,15 @@ def failed_start(facts: Sequence[Fact]) -> str:
         )
     last, log = facts[-1], facts[-1].error.partition("\n")[2].rstrip()
     tail = f"\nThe end of its log:\n{textwrap.indent(log, '    ')}" if log else ""
-    count = f"{len(facts):,} tries to start a job have failed, lately" if len(facts) > 1 else "a job failed:"
-    return f"{count} job {last.job} on {last.host}: {_cause(last)}{tail}"
+    count = f", like {len(facts) - 1:,} tries before it" if len(facts) > 1 else ""
+    return f"job {last.job} on {last.host} failed{count}: {_cause(last)}{tail}"
 
 
 def notes_of(verdicts: Verdicts, ledger: Ledger) -> list[str]:
     notes = []
-    for (host, work), error in verdicts.avoided.items():
+    # While no job has started anywhere, nothing points at one host.
+    avoided = verdicts.avoided if verdicts.able else {}
+    for (host, work), error in avoided.items():
         what = "Jobs fail to start" if work == STARTING else f"Runs of {work} fail"
         is_bad = (host, work) in verdicts.bad
         blame = "and work elsewhere" if is_bad else "and it is not known yet whether that host is to blame"
@@ -75,11 +77,9 @@ def notes_of(verdicts: Verdicts, ledger: Ledger) -> list[str]:
         notes.append(
             f"Being tried again: {count:,} of the runs. Lately {last.run} on {last.host}: {_cause(last)}"
         )
-    avoided = verdicts.hosts_to_avoid
-    if failed := [
-        fact for fact in verdicts.failed_starts if fact.event != "lost" and fact.host not in avoided
-    ]:
-        notes.append(f"Since a job last got to work, {failed_start(failed)}")
+    failed = [fact for fact in verdicts.failed_starts if fact.event != "lost"]
+    if failed := [fact for fact in failed if (fact.host, STARTING) not in avoided]:
+        notes.append(f"Jobs do not get to work: {failed_start(failed)}")
     if len(deaths := verdicts.recent_deaths) >= MAX_TRIES:
         notes.append(
             f"Processes keep dying, on {_where(deaths)}. The last of {len(deaths):,}: {_cause(deaths[-1])}"

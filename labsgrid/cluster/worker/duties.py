@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from labsgrid.cluster.address import read_address
 from labsgrid.cluster.claims import Claim
@@ -76,23 +75,14 @@ class Duties:
         return replace(self._job, lasted_s=time.time() - self._job.began_s)
 
     def _keep_claim(self) -> None:
-        now_s, job = time.monotonic(), self._job
+        now_s = time.monotonic()
         # A short batch costs less to run twice than to claim.
         lasting = [held for held in self._batches.all() if now_s - held.since_s > liveness.HEARTBEAT_S]
         runs = tuple(run for held in lasting for run in held.runs)
         # With a driver, the heartbeat only tells how long the job was held, should it be killed.
         beat_s = patience.SILENCE_S if self._connection.is_answered else liveness.HEARTBEAT_S
         if runs != self._claimed:
-            whose: dict[str, Any] = {
-                "node": job.host,
-                "job": job.job,
-                "began_s": job.began_s,
-                "cores": job.cores,
-            }
-            self._folder.write(
-                self._claim,
-                to_json(Claim(runs=runs, version=__version__, **liveness.this_process() | whose), None),
-            )
+            self._folder.write(self._claim, to_json(Claim.of(self._job, runs), None))
             self._claimed, self._touched_s = runs, now_s
         elif now_s - self._touched_s >= beat_s:
             try:

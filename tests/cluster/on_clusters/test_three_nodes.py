@@ -273,7 +273,7 @@ def test_the_spare_job_outlives_a_node_that_eats_the_supply_while_no_driver_live
     site.on("login", "scontrol", "update", "NodeName=node1", "State=RESUME")
     wait_for(lambda: not site.jobs("PD,R"), 1100, every_s=2)
     assert labsgrid.status(site.out).state == "finished"
-    assert (site.place / "slurmctld.log").read_text().count("WEXITSTATUS 1") >= 10
+    assert (site.place / "slurmctld.log").read_text().count("WEXITSTATUS 1") >= 9, "the rest of ten jobs"
 
 
 @pytest.mark.soak

@@ -77,7 +77,7 @@ def test_a_failing_prologue_ends_a_new_campaign_but_a_sourced_file_may_fail_insi
     prologue = [f"source {shlex.quote(str(tmp_path / 'site.sh'))}", "echo past", line]
     assert job.start(prologue=prologue).wait() == 1 and job.has_cancelled
     message = failed_start(read_facts(job.folder))
-    assert message.startswith("a job failed: job 77[3] on ") and "past" in message and said in message
+    assert message.startswith("job 77[3] on ") and "past" in message and said in message
 
 
 def test_a_start_that_hangs_is_ended(job):
