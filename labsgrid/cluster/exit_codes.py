@@ -6,3 +6,5 @@ TRY_LATER = 75
 OTHER_VERSION = 76
 """The driver has another version, so the worker starts again from what is installed now."""
 FAILED = 77
+KILLED = 137
+"""As a shell reports SIGKILL. A worker also ends so if a process that it needs was killed."""

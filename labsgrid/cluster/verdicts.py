@@ -25,6 +25,8 @@ HostWork = tuple[str, str]
 class Verdicts:
     failed_tries: dict[Run, list[Fact]] = field(default_factory=dict)
     """Those that count against each run."""
+    errors_of: dict[Run, list[Fact]] = field(default_factory=dict)
+    """Since each run last worked, whether they count against it or its hosts."""
     failed_runs: set[Run] = field(default_factory=set)
     in_doubt: set[Run] = field(default_factory=set)
     """Failed runs whose hosts may be to blame, so that another host may still try them."""
@@ -58,7 +60,7 @@ class Verdicts:
 
     def is_news(self, run: Run, host: str, lasted_s: float) -> bool:
         """Whether a try that has gone well for this long counts as working, and changes a verdict."""
-        errors = _errors(self.failed_tries.get(run, [])) + self.errors_in_a_row.get((host, run.solver), [])
+        errors = self.errors_of.get(run, []) + self.errors_in_a_row.get((host, run.solver), [])
         if not errors and (host, run.solver) in self.able:
             return False
         return lasted_s >= max([patience.WORKING_S, *(2 * fact.lasted_s for fact in errors)])
@@ -135,7 +137,16 @@ def judge(all_facts: Iterable[Fact]) -> Verdicts:
     recent = (fact for fact in facts if now_s - fact.at_s < patience.TELL_S)
     deaths = [fact for fact in recent if fact.event == ("killed" if fact.run else "lost")]
     return Verdicts(
-        counted, failed, in_doubt, history.able, in_a_row, avoided, bad, _failed_starts(facts), deaths
+        failed_tries=counted,
+        errors_of={run: errors for run, tries in history.against.items() if (errors := _errors(tries))},
+        failed_runs=failed,
+        in_doubt=in_doubt,
+        able=history.able,
+        errors_in_a_row=in_a_row,
+        avoided=avoided,
+        bad=bad,
+        failed_starts=_failed_starts(facts),
+        recent_deaths=deaths,
     )
 
 

@@ -75,6 +75,15 @@ def test_a_host_is_bad_only_if_it_fails_again_while_the_same_work_succeeds_elsew
     assert not judged(*outage, "error A", "started C", "started A", "started B").avoided
 
 
+def test_the_runs_of_a_suspect_host_show_elsewhere_whether_it_is_bad():
+    lines = ["worked B 9", *(f"error A {seed}" for seed in (1, 2, 3) for _ in range(3))]
+    suspect = judged(*lines)
+    assert (suspect.hosts_to_avoid, suspect.failed_runs) == (["A"], set())
+    assert suspect.is_news(run(1), "B", patience.WORKING_S)
+    lines += ["worked B 1", "worked B 2", "error A 4", "worked B 4"]
+    assert judged(*lines).bad == {("A", "mine")}
+
+
 def test_a_suspect_and_then_a_bad_host_are_tried_again_in_time():
     facts = [Fact("error", "A", str(at_s), at_s=at_s) for at_s in (1, 2, 3)]
 

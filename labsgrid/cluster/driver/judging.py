@@ -60,7 +60,7 @@ class Judging:
         news: dict[object, Fact] = {}
         for fact in tries:
             if fact.run and self.verdicts.is_news(fact.run, fact.host, fact.lasted_s or math.inf):
-                is_under_suspicion = fact.run in self.verdicts.failed_tries
+                is_under_suspicion = fact.run in self.verdicts.errors_of
                 news[fact.run if is_under_suspicion else (fact.host, fact.run.solver)] = fact
         if news:
             self.update(news.values())

@@ -52,7 +52,7 @@ until [[ $labsgrid_stopped ]]; do
         71) labsgrid_cause="the prologue failed. Try its lines in a shell on a compute node, and correct the profile." ;;
         72) labsgrid_cause="the node cannot see the folder that the campaign was started in, or the results folder." ;;
         126 | 127) labsgrid_cause="Python or labsgrid did not start. Install labsgrid where the nodes can see it." ;;
-        137) labsgrid_event=lost labsgrid_cause="its worker was killed. If that goes on, raise 'memory' in the profile." ;;
+        @KILLED@) labsgrid_event=lost labsgrid_cause="its worker was killed. If that goes on, raise 'memory' in the profile." ;;
         142) labsgrid_cause="labsgrid did not start within 'startup_timeout'. Raise it if the file system is slow." ;;
         @TRY_LATER@ | @OTHER_VERSION@ | @FAILED@) labsgrid_cause=$(sed -n 's/.* labsgrid: //p' "$labsgrid_log" | tail -n 1) ;;
         *) labsgrid_cause="it ended with exit code $labsgrid_code, for a cause that only its log can tell." ;;
@@ -61,7 +61,7 @@ until [[ $labsgrid_stopped ]]; do
     echo "labsgrid: this try ended with exit code $labsgrid_code on $labsgrid_host"
 
     # A job that fails keeps its place and tries again, or else a bad node would eat the whole supply.
-    ((SECONDS - labsgrid_tried > (labsgrid_code == 137 ? @WORKING_S@ : @TELL_S@))) && labsgrid_failures=0 labsgrid_well=$SECONDS
+    ((SECONDS - labsgrid_tried > (labsgrid_code == @KILLED@ ? @WORKING_S@ : @TELL_S@))) && labsgrid_failures=0 labsgrid_well=$SECONDS
     if ((labsgrid_code != @TRY_LATER@)) && labsgrid_has untried; then  # no job has worked yet, so the user is there
         : >"$labsgrid_folder/untried/$labsgrid_host"
         (($(ls "$labsgrid_folder/untried" | wc -l) < 3)) && labsgrid_avoid_this_node && exit 1

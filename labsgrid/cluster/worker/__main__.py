@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 
 from labsgrid.cluster.dasksettings import own_dask_settings
-from labsgrid.cluster.exit_codes import DONE, TRY_LATER
+from labsgrid.cluster.exit_codes import DONE, KILLED, TRY_LATER
 from labsgrid.cluster.logs import log_line
 from labsgrid.cluster.signals import STOP_SIGNALS, wait_for_eof
 from labsgrid.common.machine import node_name, physical_cores
@@ -97,7 +97,7 @@ def _work(options: argparse.Namespace, processes: SearchProcesses | None) -> Non
         if time.time() >= deadline_s:
             leave("stopped (the walltime is near)")
         if processes and processes.has_died():
-            leave("the process that starts searches has died", TRY_LATER)
+            leave("the process that starts searches has died", KILLED)
     if own_driver:
         own_driver.tell_to_stop()
     message, exit_code = reasons[0]

@@ -255,7 +255,7 @@ def test_random_faults_change_no_result_and_only_the_guilty_are_blamed(site, cou
     facts = sorted(read_facts(Folder(site.out)), key=lambda fact: fact.at_s)
     ever = [judge(facts[:end]) for end in range(1, len(facts) + 1)]
     avoided, bad = ({host for one in ever for host, _ in getattr(one, name)} for name in ("avoided", "bad"))
-    assert avoided <= {"node1"}
+    assert avoided <= {"node1"} and (count < 1000 or bad == {"node1"})
     print(
         f"\n{dict(faults.made)}\n{Counter(fact.event for fact in facts)}; avoided {avoided}, bad {bad}; "
         f"searched for {status.core_hours_used:.2f} of {status.core_hours_held:.2f} core-hours held"

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from labsgrid.cluster.driver.pools.base import Pool, Worker
+from labsgrid.cluster.exit_codes import KILLED
 from labsgrid.cluster.logs import read_tail
 from labsgrid.cluster.status.causes import LOCAL_JOB, failed_start
 from labsgrid.cluster.steps import CannotGoOnError
@@ -37,7 +38,11 @@ class LocalPool(Pool):
         self._child.communicate()
         self._child = None
         error = f"the worker ended with exit code {code}.\n{read_tail(self._log)}"
-        return [Fact("error" if code > 0 else "lost", node_name(), LOCAL_JOB, error=error)] if code else []
+        return (
+            [Fact("error" if 0 < code != KILLED else "lost", node_name(), LOCAL_JOB, error=error)]
+            if code
+            else []
+        )
 
     def _start(self) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", "labsgrid.cluster.worker", str(as_spelled(self._folder.root))]
