@@ -19,6 +19,7 @@ from labsgrid.analysis.records import Source, folder_paths, load, select, warn
 from labsgrid.analysis.series import (
     SERIES_COLUMNS,
     VARIABLES,
+    Parity,
     Series,
     Variable,
     series_of,
@@ -34,6 +35,8 @@ METHODS: tuple[Method, ...] = ("means", "censored")
 SHORTEST_MODELLED = 41
 """Shorter lengths are solved within a walk or two. They lie far below the line, and make it too steep."""
 _FEWEST_KEPT = 3
+_SHORTEST_SPAN = 25
+"""Lengths scatter so much around a model that a narrower range of them says little about its base."""
 
 TOO_FEW_LENGTHS = (
     "a model a·b^L needs hits at two or more lengths, by one solver against like targets. "
@@ -72,18 +75,30 @@ def fit(
     solver: str | None = None,
     lengths: Iterable[int] | None = None,
     min_length: int | None = None,
+    parity: Parity | None = None,
 ) -> list[Fit]:
     """Fit each solver's cntProbe, walkLength and runtime by both methods, as far as the records allow.
 
-    Lengths under 41 stay out, unless `lengths` or `min_length` choose them or too few others have hits.
+    Lengths under 41 stay out, unless `lengths` or `min_length` choose them or the others span too little.
+    `parity` is "pooled" or "apart". By default, odd and even lengths are apart if there are three of each.
     """
+    if parity not in (None, "pooled", "apart"):
+        raise InputError(f"parity is 'pooled' or 'apart', not {parity!r}")
     tasks = load_for_models(source, SERIES_COLUMNS)
     if solver is not None:
         tasks, _ = select(tasks, [solver])
     keeps_short = lengths is not None or min_length is not None
-    usable = modelled_series(series_of(tasks, lengths, min_length), keeps_short=keeps_short)
+    usable = modelled_series(series_of(tasks, lengths, min_length, parity), keeps_short=keeps_short)
     if not usable:
         raise InputError(TOO_FEW_LENGTHS)
+    for series in usable:
+        if short := [
+            length for length in series.samples("cntProbe") if length < _shortest(series, keeps_short)
+        ]:
+            warn(
+                f"{series.name}: the model leaves out {listed(short)}, as short lengths make it too steep. "
+                f"--min-L {min(short)} brings them in."
+            )
     return [row for series in usable for row in fits_of(series, keeps_short=keeps_short)]
 
 
@@ -184,8 +199,11 @@ def _to_one_solution(series: Series, variable: Variable) -> dict[int, Sample]:
 def _used_by(method: Method, samples: dict[int, Sample], keeps_short: bool) -> dict[int, Sample]:
     if method == "means":
         samples = {length: sample for length, sample in samples.items() if sample.hits == sample.runs}
+    longest = sorted(solved_lengths(samples))[-_FEWEST_KEPT:]
     shortest = (
-        0 if keeps_short else min([SHORTEST_MODELLED, *sorted(solved_lengths(samples))[-_FEWEST_KEPT:]])
+        0
+        if keeps_short
+        else min([SHORTEST_MODELLED, *longest, *(one - _SHORTEST_SPAN for one in longest[-1:])])
     )
     return {length: sample for length, sample in samples.items() if length >= shortest}
 

@@ -15,6 +15,7 @@ from labsgrid.solvers.names import solver_order
 from labsgrid.spec.task import START_UP_S
 
 Variable = Literal["cntProbe", "walkLength", "runtime"]
+Parity = Literal["pooled", "apart"]
 VARIABLES: tuple[Variable, ...] = ("cntProbe", "walkLength", "runtime")
 SERIES_COLUMNS = (*VARIABLES, "space", "cpuModel", "solverVersion")
 _MIN_LENGTHS_FOR_SCATTER = 3
@@ -75,9 +76,12 @@ def sample_of(runs: pd.DataFrame, variable: str) -> Sample:
 
 
 def series_of(
-    tasks: pd.DataFrame, lengths: Iterable[int] | None = None, min_length: int | None = None
+    tasks: pd.DataFrame,
+    lengths: Iterable[int] | None = None,
+    min_length: int | None = None,
+    parity: Parity | None = None,
 ) -> list[Series]:
-    """As in the paper, odd and even lengths are apart, where there are enough of both."""
+    """By default, as in the paper, odd and even lengths are apart where there are enough of both."""
     runs = runs_of(tasks[["solver", "L", "seed", "valueTarget", "isCensored", *SERIES_COLUMNS]])
     if lengths is not None:
         runs = runs[runs["L"].isin(list(lengths))]
@@ -87,8 +91,9 @@ def series_of(
     for solver, own in sorted(runs.groupby("solver", observed=True), key=lambda item: solver_order(item[0])):
         kind, own = _with_one_target_for_each_length(solver, own)
         parities = {"odd": own[own["L"] % 2 == 1], "even": own[own["L"] % 2 == 0]}
-        if min(part["L"].nunique() for part in parities.values()) >= _MIN_LENGTHS_FOR_SCATTER:
-            found += [Series(solver, parity, kind, parities[parity]) for parity in ("odd", "even")]
+        fewest = min(part["L"].nunique() for part in parities.values())
+        if parity != "pooled" and fewest >= (1 if parity == "apart" else _MIN_LENGTHS_FOR_SCATTER):
+            found += [Series(solver, name, kind, parities[name]) for name in ("odd", "even")]
         elif len(own):
             found.append(Series(solver, None, kind, own))
     return found

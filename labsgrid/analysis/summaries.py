@@ -1,5 +1,6 @@
 """One row of figures for each solver, length, target and limit."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,8 +46,9 @@ class Summary:
     `mean…` is the mean to the target (all effort over the hits), with a 95% interval. Where nothing hit,
     only its lower bound is known. `sampleMean…` averages censored runs in as they stand, and `total…` is
     the observed solvability. `meanMerit` and `medianMerit` are over the runs' final merit factors.
-    `belowTarget` counts the hits that were better than their target. The last four fields are what the
-    bundled table knows of this length and space.
+    `belowTarget` counts the hits that were better than their target. `valueKnown` to `valueOwn` are what
+    the bundled table knows of this length and space. `tts99` is the CPU time in which a run hits with
+    probability 0.99.
     """
 
     solver: str
@@ -89,6 +91,9 @@ class Summary:
     trustKnown: Trust | None = None
     valueBound: int | None = None
     valueOwn: int | None = None
+    tts99: float | None = None
+    tts99Low: float | None = None
+    tts99High: float | None = None
 
 
 def summary(source: Source) -> list[Summary]:
@@ -166,6 +171,7 @@ def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
         mean_to_target(Sample(effort, row.hits, row.N)) if has_target else Estimate()
         for effort in (row.cntProbe, row.walkLength, row.runtime)
     )
+    tts99 = Estimate(*(None if mean_s is None else mean_s * math.log(100) for mean_s in runtime))
     return Summary(
         solver=row.solver,
         L=row.L,
@@ -200,6 +206,9 @@ def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
         meanMeritLow=merit.low,
         meanMeritHigh=merit.high,
         medianMerit=merit.value and float(np.median(merits)),
+        tts99=tts99.value,
+        tts99Low=tts99.low,
+        tts99High=tts99.high,
         belowTarget=row.below,
         cpuModels=tuple(cpu_models(runs["cpuModel"])),
         solverVersions=tuple(sorted(map(int, runs["solverVersion"].dropna().unique()))),

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from labsgrid.analysis.fits import Fit
     from labsgrid.analysis.predictions import Prediction
     from labsgrid.analysis.predictions.solvability import Solvability
+    from labsgrid.analysis.series import Parity
 
 
 def _parse_lengths(text: str) -> list[int]:
@@ -41,7 +42,10 @@ class _WithManyLengths(click.Command):
 _LENGTHS = Parsed("n...", _parse_lengths)
 _solver_option = click.option("--solver", help="Use only this solver's records.")
 _min_length_option = click.option(
-    "--min-L", "min_length", type=COUNT, help="Leave shorter lengths out of the model.  [default: 41]"
+    "--min-L",
+    "min_length",
+    type=COUNT,
+    help="Leave shorter lengths out of the model.  [default: 41, or 25 below the longest]",
 )
 
 
@@ -50,12 +54,18 @@ _min_length_option = click.option(
 @_solver_option
 @click.option("--L", "-L", "lengths", type=_LENGTHS, multiple=True, help="Use only these lengths or groups.")
 @_min_length_option
+@click.option(
+    "--parity",
+    type=click.Choice(["pooled", "apart"]),
+    help="One model for odd and even lengths, or one each.  [default: apart, given three of each]",
+)
 @json_option
 def fit_command(
     folders: tuple[Path, ...],
     solver: str | None,
     lengths: tuple[list[int], ...],
     min_length: int | None,
+    parity: "Parity | None",
     as_json: bool,
 ) -> None:
     """Fit a·b^L to the probes, steps and runtime to target.
@@ -69,7 +79,9 @@ def fit_command(
     """
     from labsgrid.analysis.fits import fit
 
-    fits = fit(folders, solver=solver, lengths=[*chain(*lengths)] or None, min_length=min_length)
+    fits = fit(
+        folders, solver=solver, lengths=[*chain(*lengths)] or None, min_length=min_length, parity=parity
+    )
     if as_json:
         print_json(fits)
     else:

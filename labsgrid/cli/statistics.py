@@ -23,7 +23,7 @@ folders_argument = click.argument(
 
 @click.command("summary")
 @folders_argument
-@click.option("--wide", is_flag=True, help="Add steps, speed, loadFactor and observed solvability.")
+@click.option("--wide", is_flag=True, help="Add tts99, steps, speed, loadFactor and observed solvability.")
 @json_option
 def summary_command(folders: tuple[Path, ...], wide: bool, as_json: bool) -> None:
     """Hits, merit factors and means to target, by solver, L and limit.

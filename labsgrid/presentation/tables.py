@@ -73,7 +73,11 @@ def minor_in_summary(rows: Sequence["Summary"], *, wide: bool = False) -> list[s
     elif wide or 2 * sum(row.hitO > 0 for row in rows) >= len(rows):  # the effort to hit is the result
         minor[2:2] = ["best known", "trust"]
     if wide:  # these were asked for
-        minor += ["running", "best E", for_hits[2], "all probes", "all time"]
+        minor += ["running", "best E", for_hits[2], "all probes", "all time", "mean steps"]
+        if any(row.valueTarget for row in rows):
+            minor += ["probes/s", "95% for tts99"]
+        else:
+            minor[:0] = ["tts99", "95% for tts99"]
     cells = {(row.solver, row.L) for row in rows}
     if len({(row.solver, row.L, row.valueTarget) for row in rows}) > len(cells):
         minor.remove("target")
@@ -92,6 +96,8 @@ def _merit_columns(row: "Summary") -> dict[str, str]:
 
 def _further_columns(row: "Summary") -> dict[str, str]:
     return {
+        "tts99": point(row.tts99, row.tts99Low, row.tts99High, duration),
+        "95% for tts99": interval(row.tts99Low, row.tts99High, duration),
         "mean steps": number(row.meanWalkLength),
         "probes/s": number(row.speed),
         "loadFactor": fixed(row.loadFactor, 2),

@@ -64,7 +64,7 @@ def test_odd_and_even_lengths_have_a_model_each():
         (simulate(solverVersion=[1, 2] * 500), "more than one version"),
         (simulate(draw=np.random.default_rng(0).uniform), "do not follow the exponential law"),
         (simulate((71, 77)), "assume a scatter"),
-        (pd.concat([simulate(), simulate((21,), a=3), simulate((41,), a=200)]), "bend away"),
+        (pd.concat([simulate(), simulate((41,), a=200)]), "bend away"),
         (pd.concat([simulate(), simulate((71,), solver="other")]), "other has no model"),
     ],
 )
@@ -156,6 +156,31 @@ def test_a_length_with_several_canonic_solutions_is_that_much_easier():
     assert counts[113] == 2
 
 
-def test_short_lengths_stay_only_where_too_few_others_have_hits():
-    assert probe_fit(simulate((13, 21, 27, 41, 43, 45))).lengths == (41, 43, 45)
-    assert probe_fit(simulate((13, 21, 27, 41))).lengths == (21, 27, 41)
+@pytest.mark.parametrize(
+    ("lengths", "kept"),
+    [
+        ((13, 21, 27, 41, 43, 71), (41, 43, 71)),
+        ((13, 21, 27, 41, 43, 45), (21, 27, 41, 43, 45)),
+        ((13, 21, 27, 91), (21, 27, 91)),
+    ],
+)
+def test_short_lengths_stay_only_where_the_others_span_too_little_and_the_rest_are_named(lengths, kept):
+    with pytest.warns(LabsgridWarning, match="leaves out L = 13.* --min-L 13 brings them in"):
+        assert probe_fit(simulate(lengths)).lengths == kept
+
+
+@pytest.mark.parametrize(("parity", "parities"), [(None, ["odd", "even"]), ("pooled", [None])])
+def test_a_baseline_study_at_short_lengths_gets_its_base_from_all_of_them(parity, parities):
+    runs = simulate(range(20, 46), 20, a=20, b=1.4, scatter=0.6, space="full", solver="lMAts")
+    models = [
+        one for one in fit(runs, parity=parity) if (one.variable, one.method) == ("cntProbe", "censored")
+    ]
+    assert [one.parity for one in models] == parities and sum(len(one.lengths) for one in models) == 26
+    assert all(1.25 < one.b_low < 1.4 < one.b_high < 1.55 for one in models)
+
+
+def test_odd_and_even_lengths_are_apart_on_request_however_few():
+    runs = simulate((42, 43, 44, 45), space="full")
+    assert {one.parity for one in fit(runs)} == {None}
+    with pytest.warns(LabsgridWarning, match="two lengths cannot show"):
+        assert {one.parity for one in fit(runs, parity="apart")} == {"odd", "even"}

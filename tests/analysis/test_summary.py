@@ -116,3 +116,11 @@ def test_quick_hits_give_no_mean_merit_while_other_runs_go_on():
 def test_solvers_sort_by_number():
     names = [f"lssOrel_{c}" for c in (1, 2, 4, 8, 16)]
     assert [row.solver for row in summary(pd.concat(tasks((1, 20, 10), solver=n) for n in names))] == names
+
+
+def test_tts99_is_the_time_by_which_99_of_100_runs_hit_also_from_censored_runs():
+    whole = simulate((71,), 20_000)
+    (row,) = summary(simulate((71,), 20_000, t_lmt=1))
+    assert row.censored > 10_000
+    assert row.tts99 == pytest.approx(whole["runtime"].quantile(0.99), rel=0.05)
+    assert row.tts99Low < row.tts99 < row.tts99High < 1.05 * row.tts99Low
