@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from labsgrid.exact_search.optimum import exact
     from labsgrid.exchange.exporting import export
     from labsgrid.exchange.importing import import_runs
+    from labsgrid.exchange.qoblib import export_qoblib
     from labsgrid.hunting.best import best
     from labsgrid.planning.plan import plan
     from labsgrid.problem.evaluation import evaluate, evaluate_file
@@ -58,6 +59,7 @@ __all__ = [
     "exact",
     "expand_skew",
     "export",
+    "export_qoblib",
     "fit",
     "gamma_table",
     "import_runs",
@@ -109,6 +111,7 @@ _MODULES = {
     "analysis.records": ("read_records",),
     "hunting.best": ("best",),
     "exchange.exporting": ("export",),
+    "exchange.qoblib": ("export_qoblib",),
     "report.figures.plot": ("plot",),
     "exchange.importing": ("import_runs",),
     "report.page": ("write_report",),

@@ -54,9 +54,21 @@ def report_command(
 @folders_argument
 @click.option("--out", type=_PATH, metavar="FILE", help="A .csv or .parquet file.  [default: CSV on stdout]")
 @click.option("--spreadsheet", is_flag=True, help="Put 0b before each sequence, so that it is read as text.")
+@click.option("--qoblib", is_flag=True, help="Write a submission to QOBLIB, into the new folder --out.")
+@click.option("--submitter", help="With --qoblib: the authors, with commas between them.")
+@click.option("--affiliation", help="With --qoblib: one for each author.")
+@click.option("--reference", help="With --qoblib: a paper or repository with the details.")
+@click.option("--solver", help="With --qoblib: which one, if the records have several.")
 @json_option
-def export_command(folders: tuple[Path, ...], out: Path | None, spreadsheet: bool, as_json: bool) -> None:
-    """Write the records as one CSV or Parquet file.
+def export_command(
+    folders: tuple[Path, ...],
+    out: Path | None,
+    spreadsheet: bool,
+    qoblib: bool,
+    as_json: bool,
+    **about: str | None,
+) -> None:
+    """Write the records as CSV, as Parquet, or for QOBLIB.
 
     \b
     Example:
@@ -64,6 +76,12 @@ def export_command(folders: tuple[Path, ...], out: Path | None, spreadsheet: boo
     """
     from labsgrid.exchange.exporting import export, finished_records, to_csv
 
+    given = {name: value for name, value in about.items() if value}
+    if qoblib:
+        _export_qoblib(folders, out, given, as_json)
+        return
+    if given:
+        raise InputError(f"--{next(iter(given))} is for a submission. Add --qoblib, or leave it out.")
     if out is None:
         if as_json:
             raise InputError("--json needs --out FILE, since without it the records go to stdout")
@@ -74,6 +92,18 @@ def export_command(folders: tuple[Path, ...], out: Path | None, spreadsheet: boo
         print_json({"file": out, "records": records})
     else:
         click.echo(f"Wrote {records:,} records to {out}")
+
+
+def _export_qoblib(folders: tuple[Path, ...], out: Path | None, given: dict[str, str], as_json: bool) -> None:
+    from labsgrid.exchange.qoblib import export_qoblib
+
+    if out is None or "submitter" not in given:
+        raise InputError("--qoblib needs --out DIR and --submitter NAME")
+    lengths = export_qoblib(folders, out, **given)
+    if as_json:
+        print_json({"folder": out, "lengths": lengths})
+    else:
+        click.echo(f"Wrote a submission of {len(lengths):,} instances to {out}")
 
 
 @click.command("import")

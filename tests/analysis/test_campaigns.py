@@ -1,7 +1,11 @@
 """Statistics of real campaigns."""
 
-import pytest
+from pathlib import Path
 
+import pytest
+import yaml
+
+import labsgrid
 from labsgrid.analysis.fits import fit
 from labsgrid.analysis.summaries import summary
 from labsgrid.common.errors import LabsgridWarning
@@ -87,3 +91,14 @@ def test_hits_that_were_copied_to_a_raised_limit_do_not_stand_alone(tmp_path):
     low, high = summary(store(folder, spec_of(51, 40, 10**9), []))
     assert (high.probe_lmt, high.N, high.hitO, high.inFlight) == (10**9, 40, low.hitO, low.censored)
     assert high.meanProbe == low.meanProbe
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*mostly that of starting")
+def test_the_manuals_baseline_study_gives_its_base(tmp_path):
+    """With a tenth of its seeds, since the lengths decide the base and its interval."""
+    keys = yaml.safe_load(Path("configs/baseline.yaml").read_text()) | {"seeds": 10}
+    labsgrid.run(keys, out=tmp_path, workers=1)
+    models = labsgrid.fit(tmp_path, parity="pooled")
+    (model,) = [one for one in models if (one.variable, one.method) == ("cntProbe", "censored")]
+    assert (model.b_low, model.b, model.b_high) == pytest.approx((1.37, 1.42, 1.48), abs=0.025)
