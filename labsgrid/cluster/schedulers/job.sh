@@ -71,7 +71,9 @@ until [[ $labsgrid_stopped ]]; do
             exit 1
         fi
     elif ((SECONDS - labsgrid_well > @TELL_S@)); then
-        mkdir "$labsgrid_folder/logs/told-$(date +%F)" 2>/dev/null && labsgrid_tell trouble
+        # Once a day. Where no job can write that down, the spare job speaks for all.
+        { mkdir "$labsgrid_folder/logs/told-$(date +%F)" 2>/dev/null ||
+            [[ ! -s $labsgrid_log && ${SLURM_JOB_NAME:-$PBS_JOBNAME} = @SPARE@ ]]; } && labsgrid_tell trouble
         exit 1
     elif [[ $labsgrid_event = error ]] && ((labsgrid_failures++)) && labsgrid_avoid_this_node; then
         exit 1

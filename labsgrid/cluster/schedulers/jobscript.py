@@ -42,6 +42,7 @@ def job_script(spec: Spec, scheduler: BatchScheduler) -> str:
         "PROLOGUE": shlex.quote("\n".join(profile.prologue)),
         "NOTIFY": shlex.quote(profile.notify_command or ""),
         "UMASK": f"{umask():04o}",
+        "SPARE": launch.spare_job_name,
         "CORES": profile.cores,
         "STARTUP_TIMEOUT": round(profile.startup_timeout_s),
         **{name: round(value) for table in (patience, exit_codes) for name, value in _constants(table)},

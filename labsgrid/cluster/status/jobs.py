@@ -1,11 +1,14 @@
 """What the scheduler's listing says of a campaign's jobs."""
 
+import contextlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from labsgrid.cluster.schedulers.base import WAITING, Listed
 from labsgrid.cluster.status.snapshot import Job, JobState
+from labsgrid.common.files import FileError, names_in
 from labsgrid.store.facts import Fact
+from labsgrid.store.folder import Folder
 
 
 def jobs_of(
@@ -43,6 +46,16 @@ def why_blocked(listing: Sequence[Listed]) -> str | None:
         f"{len(blocked):,} jobs are held, or their allocation is spent ({blocked[0].reason}). They start "
         "when somebody releases them or renews it: ask the site's administrators."
     )
+
+
+def why_no_log(listing: Iterable[Listed], folder: Folder) -> str | None:
+    """A job opens its log before anything else. One that cannot see the folder can leave no fact either."""
+    running = [job.id for job in listing if job.state == "running"]
+    with contextlib.suppress(FileError):
+        logs = names_in(folder.logs) if running else []
+        if job := next((job for job in running if folder.log_of(f"job-{job}").name not in logs), None):
+            return f"Job {job} runs, but has left no log. If that lasts, its node cannot see {folder.root}."
+    return None
 
 
 def facts_of_failed_jobs(listing: Iterable[Listed], known: Iterable[Fact]) -> list[Fact]:

@@ -13,7 +13,7 @@ from labsgrid.cluster.schedulers.base import Listed
 from labsgrid.cluster.schedulers.calls import SchedulerError
 from labsgrid.cluster.status.causes import failed_start, failures_of, notes_of
 from labsgrid.cluster.status.held import core_hours_held
-from labsgrid.cluster.status.jobs import facts_of_failed_jobs, jobs_of, why_blocked
+from labsgrid.cluster.status.jobs import facts_of_failed_jobs, jobs_of, why_blocked, why_no_log
 from labsgrid.cluster.status.progress import State, Status, describe
 from labsgrid.cluster.status.snapshot import Snapshot, read_snapshot
 from labsgrid.cluster.verdicts import Verdicts, judge
@@ -101,7 +101,7 @@ def _without_driver(
     notes = [finding.note] if finding.note else []
     if ledger.open_run_count and not finding.error:
         notes += [f"The last driver was held up: {trouble.message}." for trouble in last.troubles]
-        notes += notes_of(verdicts, ledger)
+        notes += filter(None, [*notes_of(verdicts, ledger), why_no_log(listing, folder)])
     jobs = tuple(jobs_of(listing))
     return Snapshot(0, 0, (), jobs, failures, tuple(notes), finding.error, (), last.improved), finding
 

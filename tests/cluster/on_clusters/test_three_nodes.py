@@ -128,6 +128,17 @@ def test_a_node_that_lacks_the_folder_does_not_eat_the_supply(site):
 
 
 @pytest.mark.slurm
+def test_a_folder_that_no_node_shares_is_named(site):
+    for node in NODES:
+        site.on(node, "mount", "-t", "tmpfs", "none", site.disk)
+    site.submit(PACED | {"seeds": 1, "probe_lmt": 1e7}, jobs=1, startup_timeout="5s")
+    wait_for(lambda: "has left no log" in site.on("login", *COMMAND, "status", site.out), every_s=2)
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        site.on("login", *COMMAND, "run", *site.campaign.arguments[:3], "--out", site.out)
+    assert "has left no log" in failure.value.stderr
+
+
+@pytest.mark.slurm
 def test_jobs_are_shortened_to_fit_before_maintenance_and_save_in_time(site):
     window = ("starttime=now+165", "duration=60", "user=root", "flags=maint", f"nodes={','.join(NODES)}")
     site.on("login", "scontrol", "create", "reservation", *window)

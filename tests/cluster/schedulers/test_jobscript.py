@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ from labsgrid.cluster.launch import new_launch
 from labsgrid.cluster.schedulers import jobscript, scheduler_for
 from labsgrid.cluster.status.causes import failed_start
 from labsgrid.common import patience
+from labsgrid.spec.profile import Profile
 from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
 from tests.commands import wait_for
@@ -110,6 +112,19 @@ def test_a_try_that_fails_leaves_a_fact_with_its_cause_and_any_text(job, python,
     first, text = fact.error.splitlines()[:2]
     assert (fact.event, fact.job, fact.cores, text) == (event, "77[3]", 1, r'a "b" \n ?? %s &')
     assert cause in first
+
+
+@pytest.mark.parametrize("is_spare", [False, True])
+def test_where_no_job_sees_the_folder_the_spare_job_alone_tells_the_user(
+    job, tmp_path, monkeypatch, is_spare
+):
+    launch = new_launch(job.folder, "run", Profile(), job.place)
+    monkeypatch.setenv("PBS_JOBNAME", launch.spare_job_name if is_spare else launch.job_name)
+    monkeypatch.setattr(patience, "TELL_S", 1)
+    shutil.rmtree(job.folder.root)
+    assert job.start(notify=f"cat >{tmp_path}/told").wait() == 1
+    told = [path.read_bytes() for path in tmp_path.glob("told")]
+    assert [b"cannot see the folder" in text for text in told] == [True] * is_spare
 
 
 def test_the_records_get_the_submitters_umask(job):

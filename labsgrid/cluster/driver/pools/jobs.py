@@ -17,15 +17,16 @@ from labsgrid.cluster.schedulers.calls import SchedulerError
 from labsgrid.cluster.schedulers.jobscript import job_script_bytes
 from labsgrid.cluster.schedulers.supply import Demand, Supply, demand_of
 from labsgrid.cluster.status.causes import failed_start
-from labsgrid.cluster.status.jobs import facts_of_failed_jobs, jobs_of, why_blocked
+from labsgrid.cluster.status.jobs import facts_of_failed_jobs, jobs_of, why_blocked, why_no_log
 from labsgrid.cluster.status.snapshot import Job
 from labsgrid.cluster.steps import CannotGoOnError, Step
 from labsgrid.cluster.verdicts import MAX_TRIES, Verdicts
 from labsgrid.common import patience
 from labsgrid.common.machine import node_name
-from labsgrid.common.retry import keep_trying
+from labsgrid.common.retry import Retry, keep_trying
 from labsgrid.spec.spec import Spec
 from labsgrid.store.facts import Fact
+from labsgrid.store.folder import Folder
 
 MIN_POLL_S, MAX_POLL_S = 3.0, 60.0
 
@@ -49,17 +50,19 @@ class JobPool(Pool):
         self._walltimes_s: dict[str, float] = {}
         self._failed_jobs: list[Listed] = []
         self._has_listed = False
+        self._no_log = Retry(now_s)
         actions: dict[str, Callable[[], object]] = {
             "list its jobs": self._list,
             "keep jobs off bad hosts": lambda: self.supply.avoid(self._hosts_to_avoid),
             "cancel stuck jobs": self.supply.cancel_stuck,
             "change how many jobs run at once": self._steer,
-            "keep a spare job": lambda: self.supply.keep_spare(node_name()) if own_job else None,
+            "keep a spare job": self._keep_spare,
             "queue more jobs": lambda: self.supply.top_up(self._demand, is_ahead=bool(own_job)),
             "fit jobs in before maintenance": lambda: self.supply.fit_before_downtime(spec),
         }
         self._steps = {name: Step(action, now_s=now_s) for name, action in actions.items()}
-        self._listing, _, _, _, self._sparing, self._submitting, _ = self._steps.values()
+        self._listing, self._sparing = self._steps["list its jobs"], self._steps["keep a spare job"]
+        self._submitting = self._steps["queue more jobs"]
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._keep_supplying, name="supply", daemon=True)
 
@@ -72,11 +75,8 @@ class JobPool(Pool):
         demand = demand_of(self._spec, open_runs, is_submitted=self._own_job is not None)
         connected = {worker.job for worker in workers if not worker.is_dismissed}
         hosts = verdicts.hosts_to_avoid
-        if (connected, demand.at_once, hosts) != (
-            self._connected,
-            self._demand.at_once,
-            self._hosts_to_avoid,
-        ):
+        before = (self._connected, self._demand.at_once, self._hosts_to_avoid)
+        if (connected, demand.at_once, hosts) != before:
             self._changed_s = self._now_s()
         self._demand, self._connected, self._hosts_to_avoid = demand, connected, hosts
         self._has_had_workers |= bool(workers)
@@ -84,6 +84,8 @@ class JobPool(Pool):
         if not self._has_had_workers:
             if any(job.can_never_start for job in self.supply.listing):
                 raise CannotGoOnError(why_blocked(self.supply.listing))
+            if self._no_log.failing_s > self._spec.cluster.startup_timeout_s:
+                raise CannotGoOnError(self._no_log.error)
             if len({fact.job for fact in verdicts.failed_starts}) > MAX_TRIES * (1 + demand.in_all):
                 raise CannotGoOnError(failed_start(verdicts.failed_starts))
 
@@ -114,6 +116,11 @@ class JobPool(Pool):
         if len(running) < before:  # a submit limit has room again
             self._sparing.try_now()
             self._submitting.try_now()
+        unconnected = [job for job in running if job.id not in self._connected]
+        if note := why_no_log(unconnected, Folder(self._scheduler.launch.path_for_jobs)):
+            self._no_log.failed(note)
+        else:
+            self._no_log.passed()
         self._walltimes_s = {job.id: job.walltime_s for job in running if job.walltime_s}
         self._failed_jobs, self._has_listed = self.supply.jobs("failed"), True
 
@@ -122,6 +129,10 @@ class JobPool(Pool):
         self.supply.steer(at_once)
         self._steered_to = at_once
 
+    def _keep_spare(self) -> None:
+        if self._own_job:
+            self.supply.keep_spare("" if node_name() in self._hosts_to_avoid else node_name())
+
     def new_facts(self, known: Iterable[Fact]) -> list[Fact]:
         failed, self._failed_jobs = self._failed_jobs, []
         return facts_of_failed_jobs(failed, known)
@@ -129,9 +140,8 @@ class JobPool(Pool):
     def surplus(self) -> int:
         """Until the throttles are lowered, another job would take the place. That only uses up the supply."""
         is_steered = self._steered_to == self._demand.at_once
-        return max(
-            0, len(self._connected) - (self._demand.at_once if is_steered else self._spec.cluster.jobs)
-        )
+        wanted = self._demand.at_once if is_steered else self._spec.cluster.jobs
+        return max(0, len(self._connected) - wanted)
 
     def avoided_hosts(self) -> Collection[str]:
         return self._scheduler.avoided_hosts
@@ -166,7 +176,12 @@ class JobPool(Pool):
     def notes(self) -> list[str]:
         errors = {name: step.error for name, step in self._steps.items() if step.error}
         notes = [f"The driver cannot {name} for now: {error}" for name, error in errors.items()]
-        return [] if self.why_no_next_job() else [*notes, *filter(None, [why_blocked(self.supply.listing)])]
+        no_log = self._no_log.error if self._no_log.failing_s > patience.SILENCE_S else None
+        return (
+            []
+            if self.why_no_next_job()
+            else [*notes, *filter(None, [why_blocked(self.supply.listing), no_log])]
+        )
 
     def hand_over(self) -> str | None:
         """This job is ending. Sees to it that another comes next, or returns why none will."""
@@ -202,10 +217,10 @@ class JobPool(Pool):
 
         self.stop_supplying(max(patience.ANSWER_S, patience_s))
         self._mail_for_own_job_alone()
+        if not self._has_listed:  # the nodes may have no way to reach the scheduler
+            patience_s = min(patience_s, patience.WORKING_S)
         try:
-            keep_trying(
-                cancel, SchedulerError, min(patience_s, math.inf if self._has_listed else patience.WORKING_S)
-            )
+            keep_trying(cancel, SchedulerError, patience_s)
         except SchedulerError as error:
             log_line(f"the jobs that are left will start and end at once, since {error}")
 
