@@ -92,9 +92,8 @@ def fit(
     if not usable:
         raise InputError(TOO_FEW_LENGTHS)
     for series in usable:
-        if short := [
-            length for length in series.samples("cntProbe") if length < _shortest(series, keeps_short)
-        ]:
+        shortest = _shortest(series, keeps_short)
+        if short := [length for length in series.samples("cntProbe") if length < shortest]:
             warn(
                 f"{series.name}: the model leaves out {listed(short)}, as short lengths make it too steep. "
                 f"--min-L {min(short)} brings them in."
@@ -200,11 +199,10 @@ def _used_by(method: Method, samples: dict[int, Sample], keeps_short: bool) -> d
     if method == "means":
         samples = {length: sample for length, sample in samples.items() if sample.hits == sample.runs}
     longest = sorted(solved_lengths(samples))[-_FEWEST_KEPT:]
-    shortest = (
-        0
-        if keeps_short
-        else min([SHORTEST_MODELLED, *longest, *(one - _SHORTEST_SPAN for one in longest[-1:])])
-    )
+    if keeps_short or not longest:
+        shortest = 0 if keeps_short else SHORTEST_MODELLED
+    else:
+        shortest = min(SHORTEST_MODELLED, longest[0], longest[-1] - _SHORTEST_SPAN)
     return {length: sample for length, sample in samples.items() if length >= shortest}
 
 

@@ -1,6 +1,5 @@
 """One row of figures for each solver, length, target and limit."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from labsgrid.analysis.exponential import TAIL, Estimate, Floats, Sample, mean_to_target
+from labsgrid.analysis.hit_probability import solvability_s
 from labsgrid.analysis.published import space_of
 from labsgrid.analysis.records import (
     CELL,
@@ -171,7 +171,7 @@ def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
         mean_to_target(Sample(effort, row.hits, row.N)) if has_target else Estimate()
         for effort in (row.cntProbe, row.walkLength, row.runtime)
     )
-    tts99 = Estimate(*(None if mean_s is None else mean_s * math.log(100) for mean_s in runtime))
+    tts99 = Estimate(*(None if mean_s is None else solvability_s(mean_s, 0.99) for mean_s in runtime))
     return Summary(
         solver=row.solver,
         L=row.L,

@@ -50,9 +50,15 @@ def claiming_workers(folder: Folder) -> set[str]:
 def is_any_run_held(folder: Folder) -> bool:
     """By a worker that may still live, as far as one look can tell."""
     return any(
-        claim and claim.runs and claim.runs_here() is not False and time.time() - beat_s < patience.STOP_S
-        for claim, beat_s in (read_claim(folder, worker) for worker in claiming_workers(folder))
+        claim.runs and claim.runs_here() is not False and time.time() - beat_s < patience.STOP_S
+        for claim, beat_s in read_claims(folder)
     )
+
+
+def read_claims(folder: Folder) -> list[tuple[Claim, float]]:
+    """All that are sound, each with the time of its last heartbeat."""
+    found = (read_claim(folder, worker) for worker in claiming_workers(folder))
+    return [(claim, beat_s) for claim, beat_s in found if claim]
 
 
 def read_claim(folder: Folder, worker_id: str) -> tuple[Claim | None, float]:

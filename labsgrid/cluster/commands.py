@@ -36,7 +36,7 @@ from labsgrid.problem.known import known
 from labsgrid.spec.profile import Profile
 from labsgrid.spec.spec import Spec, check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike, load_spec
-from labsgrid.store.facts import Fact, read_facts, write_facts
+from labsgrid.store.facts import Fact, FactReader, write_facts
 from labsgrid.store.folder import Folder
 from labsgrid.store.lock import live_holder
 from labsgrid.store.reading import PathArgument, resolve_campaign
@@ -204,7 +204,9 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
         store.record_cut_short()
     if not store.ledger.open_run_count:
         return []
-    write_facts(folder, facts_of_failed_jobs(failed_jobs, known_facts := read_facts(folder)))
+    reader = FactReader(folder)
+    known_facts = reader.read_new()
+    write_facts(folder, facts_of_failed_jobs(failed_jobs, known_facts))
     is_new = not (known_facts or store.ledger.wall_s or store.started_runs())
     write_facts(folder, [Fact("begun" if is_new else "resumed", began_s=time.time())])
     if launch.kind == "local":
@@ -212,7 +214,7 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
     make_folder(folder.untried_marker)
     with contextlib.suppress(FileError):  # for the user to read; nothing depends on it
         folder.write(folder.logs / "job.sh", job_script_bytes(spec, scheduler_for(launch)))
-    return judge(read_facts(folder)).hosts_to_avoid
+    return judge([*known_facts, *reader.read_new()]).hosts_to_avoid
 
 
 def _point_out_improvements(store: Store) -> None:

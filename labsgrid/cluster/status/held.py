@@ -3,7 +3,7 @@
 import time
 from collections.abc import Collection
 
-from labsgrid.cluster.claims import claiming_workers, read_claim
+from labsgrid.cluster.claims import read_claims
 from labsgrid.store.facts import Fact
 from labsgrid.store.folder import Folder
 
@@ -12,9 +12,8 @@ def core_hours_held(folder: Folder, facts: Collection[Fact], has_driver: bool) -
     """None if the facts do not go back to the campaign's beginning, as in a folder of an earlier version."""
     if not any(fact.event == "begun" for fact in facts):
         return None
-    claims = [read_claim(folder, worker) for worker in claiming_workers(folder)]
     # A driver soon removes the claims of the dead, so with one, those that stand are of live workers.
-    live = [claim.as_loss(time.time() if has_driver else beat_s) for claim, beat_s in claims if claim]
+    live = [claim.as_loss(time.time() if has_driver else beat_s) for claim, beat_s in read_claims(folder)]
     core_s: dict[tuple[str, float], float] = {}
     for fact in (*facts, *live):
         core_s[fact.job, fact.began_s] = max(
