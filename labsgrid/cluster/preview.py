@@ -31,4 +31,4 @@ def preview_jobs(spec: Spec, folder: Folder) -> JobsPreview:
         notes = [f"The scheduler would not take these jobs. {error}"]
     at_once, in_all = jobs_for(spec, spec.run_count)
     script = job_script(spec, scheduler_for(new_launch(folder, "submit", spec.cluster, Path())))
-    return JobsPreview(at_once, in_all if spec.t_lmts_s[-1] else None, spec.cluster.cores, script, notes)
+    return JobsPreview(at_once, in_all if spec.mean_run_max_s else None, spec.cluster.cores, script, notes)

@@ -13,6 +13,8 @@ from labsgrid.problem.sequence import Space
 SUFFIX_PARAMETER = "c"
 """The parameter that is written as a suffix of the name: lssOrel_8."""
 LONGEST_HUNTED = 767
+HEADS_FROM = {"lssHunt": 151, "lHunt": 151, "lssBestFirst": 251, "lPolish": 251}
+"""The shortest L at which `head=auto` freezes a head."""
 
 
 @dataclass(frozen=True)

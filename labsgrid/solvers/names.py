@@ -42,6 +42,11 @@ def without_start_label(name: str) -> str:
     return re.sub(rf"\[{START_PARAMETER}=[^,]*\]$|,{START_PARAMETER}=[^,]*(?=\]$)", "", name)
 
 
+def is_imported(name: str) -> bool:
+    """Whether its runs were made elsewhere, like those of lssOrel_8@authors."""
+    return re.search(r"@\w+$", name) is not None
+
+
 def split_solver_name(name: str) -> tuple[str, dict[str, str]]:
     """The family and the parameters: ("ES", {"mu": "3", "lambda": "35"}) for `ES[mu=3]`.
 

@@ -6,6 +6,7 @@ random stream: `lssOrel_8`, `ES[mu=5]`, `my_module:MySolver[depth=3]`.
 
 import functools
 import importlib
+import inspect
 import re
 import sys
 import warnings
@@ -86,6 +87,14 @@ def find_solver(text: str, parameters: Mapping[str, str] | None = None) -> Solve
             return _users(name, code, given)
     names = [*(family.name for family in BUILT_IN), *installed]
     raise InputError(f"there is no solver {quoted(stem)}. {suggest(stem.partition('_')[0], names)}")
+
+
+def has_parameter(text: str, parameter: str) -> bool:
+    """Whether this names a user's solver whose constructor takes the parameter by name."""
+    stem = text.partition("[")[0].strip()
+    installed = {name.lower(): code for name, code in installed_solvers().items()}
+    code = stem if ":" in stem else installed.get(stem.lower())
+    return code is not None and parameter in inspect.signature(_import_class(code)).parameters
 
 
 def list_solvers() -> list[SolverFamily]:

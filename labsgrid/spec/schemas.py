@@ -56,21 +56,24 @@ def profile_schema() -> Schema:
 
 
 def spec_schema() -> Schema:
+    length = {"type": "integer", "minimum": MIN_LENGTH, "maximum": MAX_LENGTH}
+    lengths = _one_or_list(length, {"enum": list(GROUPS)}, _TEXT, _RANGE)
     program = _mapping(
+        L=(lengths, "This solver's own lengths, in place of the spec's."),
         command=(_one_or_list(_AMOUNT), "An outside program: ./mine {L} {seed} {target} {t_lmt}."),
         space=({"enum": ["skew", "full"]}, "The sequences that the program searches."),
         pattern=(_TEXT, "A regular expression with the groups sequence and probes, for its lines."),
         notation=({"enum": list(NOTATIONS)}, "How it prints a sequence. Default: guessed."),
     )
     solvers = _one_or_list(_TEXT, {**program, "required": ["name"], "additionalProperties": True})
-    length = {"type": "integer", "minimum": MIN_LENGTH, "maximum": MAX_LENGTH}
+    settled = {**_mapping(settled=(_AMOUNT, "The repeats that settle a length.")), "required": ["settled"]}
     named = {"enum": ["best_known", "paper_2017", "record", "none"]}
     target = {"anyOf": [named, {"type": "string", "pattern": "[./]"}, {"type": ["integer", "object"]}]}
     keys = _mapping(
         name=(_AMOUNT, "Names the results folder. Default: the file's stem."),
         solvers=(solvers, "One solver or a list. 'labsgrid solvers' shows them."),
         solver=(solvers, "The same as solvers."),
-        L=(_one_or_list(length, {"enum": list(GROUPS)}, _TEXT, _RANGE), "Lengths, groups and ranges."),
+        L=(lengths, "Lengths, groups and ranges."),
         seeds=(_one_or_list(_AMOUNT, _RANGE), "A count (seeds 1 to N), a list or a range."),
         t_lmt=(_one_or_list(_AMOUNT), "The time limit of each run, or a list of them: 90s, 1h30m, 4d."),
         target=(target, "A table, a file, record, none, {merit: 6.34} or {default: record, L: ENERGY}."),
@@ -80,7 +83,11 @@ def spec_schema() -> Schema:
         on_improve=({"enum": ["report", "new_series"]}, "What a value below the target sets off."),
         checkpoint_every=(_AMOUNT, "The most work that an unwarned kill can cost a run."),
         init=(_TEXT, "A file of start sequences. Seed 1 takes the first of its L, and so on round."),
-        stop=({"enum": ["never", "first_hit"]}, "With first_hit, a length ends once any run hits."),
+        stop=(
+            {"anyOf": [{"enum": ["never", "first_hit", "settled"]}, settled]},
+            "A length ends once any run hits, or once enough seeds agree on its lowest sequence.",
+        ),
+        budget=(_TEXT, "The time of all runs together, on the spec's clock: 1000h."),
         cluster=(_profile(), "Where to run. --cluster FILE overrides it."),
     )
-    return {**_DRAFT, "title": "labsgrid spec", **keys, "required": ["L", "seeds"]}
+    return {**_DRAFT, "title": "labsgrid spec", **keys, "required": ["seeds"]}

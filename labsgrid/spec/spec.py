@@ -56,11 +56,25 @@ class Spec:
     programs: tuple[Program, ...] = ()
     starts: dict[int, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """The sequences of `init`, by L."""
-    stop: Literal["never", "first_hit"] = "never"
+    stop: Literal["never", "first_hit", "settled"] = "never"
     written: bytes | None = field(default=None, compare=False, repr=False)
     """The YAML file, for the results folder to keep."""
     target_tables: dict[int, str] | None = field(default=None, compare=False)
     """best_known or record, for each L whose target came from there. None in an older folder."""
+    budget_s: float | None = None
+    """For all runs together, on `clock`."""
+    repeats_to_settle: int | None = None
+    """Set with `stop: settled`."""
+
+    @property
+    def goes_in_rounds(self) -> bool:
+        return self.budget_s is not None or self.stop == "settled"
+
+    @property
+    def mean_run_max_s(self) -> float | None:
+        """The most that its runs can take on average. None if no time bounds them."""
+        share_s = self.budget_s and self.budget_s / max(1, self.run_count)
+        return min(filter(None, (self.t_lmts_s[-1], share_s)), default=None)
 
     def program_of(self, solver: str) -> Program | None:
         """None for a solver that runs inside the worker, and so has checkpoints."""
@@ -77,7 +91,7 @@ class Spec:
 
     @cached_property
     def ladder(self) -> tuple[Limits, ...]:
-        """The limits that each run passes in turn."""
+        """The limits that each run passes in turn. Rounds add lower ones, and may end sooner."""
         return tuple(Limits(t_lmt_s, self.probe_lmt, self.clock) for t_lmt_s in self.t_lmts_s)
 
     @property

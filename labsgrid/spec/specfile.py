@@ -20,13 +20,15 @@ from labsgrid.spec.fields import (
     Fields,
     Problems,
     is_none,
+    items_of,
     one_of,
     text_of,
 )
 from labsgrid.spec.keys.numbers import read_lengths, read_seed_spans, too_many_tasks
 from labsgrid.spec.keys.programs import Program
 from labsgrid.spec.keys.starts import find_file, label_of, read_starts
-from labsgrid.spec.keys.sweeps import read_solvers
+from labsgrid.spec.keys.stopping import NEVER, check_stopping, parse_budget_s, read_stop
+from labsgrid.spec.keys.sweeps import read_solvers, split_off_lengths
 from labsgrid.spec.known_targets import warn_of_targets
 from labsgrid.spec.profile import MAX_CORES, Profile, count_up_to, load_profile, parse_profile
 from labsgrid.spec.spec import MAX_TASKS, Series, Spec
@@ -35,7 +37,7 @@ from labsgrid.spec.yamlfile import MAX_FILE_BYTES, Node, parse_yaml, yaml_in
 
 KEYS = (
     *("name", "solvers", "L", "seeds", "t_lmt", "target", "clock", "probe_lmt", "load_factor"),
-    *("on_improve", "checkpoint_every", "cluster", "init", "stop"),
+    *("on_improve", "checkpoint_every", "cluster", "init", "stop", "budget"),
 )
 DEFAULT_CHECKPOINT_EVERY_S = 300.0
 MAX_SERIES = 50_000
@@ -81,9 +83,10 @@ def _plain(value: Any) -> Any:
 def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()) -> Spec:
     problems = Problems(source)
     fields = Fields(root, KEYS, problems, {"solver": "solvers"})
-    for key, example in (("solvers", "lssOrel_8"), ("L", "[41, 43]"), ("seeds", "100")):
-        fields.require(key, example)
-    if "probe_lmt" not in fields.nodes:
+    fields.require("solvers", "lssOrel_8")
+    fields.require("seeds", "100")
+    stop, repeats = fields.read("stop", lambda node: read_stop(node, problems), NEVER)
+    if not fields.nodes.keys() & {"probe_lmt", "budget"} and stop != "settled":
         fields.require("t_lmt", "10m")
     fields.nodes.setdefault("name", Node(root.line, text=default_name))
 
@@ -105,7 +108,9 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
         checkpoint_every_s=fields.read_text("checkpoint_every", parse_duration_s, DEFAULT_CHECKPOINT_EVERY_S),
         cluster=fields.read("cluster", lambda node: parse_profile(node, problems), Profile()),
         programs=tuple(solver for solver in solvers if isinstance(solver, Program)),
-        stop=fields.read_text("stop", one_of("never", "first_hit"), "never"),
+        stop=stop,
+        repeats_to_settle=repeats,
+        budget_s=fields.read_text("budget", parse_budget_s, None),
         target_tables={
             one.length: name for one in series if targets and (name := targets.table_at(one.length))
         },
@@ -113,14 +118,10 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
     if not problems:
         spec = fields.read_text("init", lambda text: _with_starts(spec, text, folder), spec)
         _check_programs(spec, fields)
-        _check_stop(spec, fields)
+    if not problems:
+        check_stopping(spec, fields)
     if spec.task_count > MAX_TASKS:
         fields.complain("seeds", too_many_tasks(spec.task_count))
-    is_unlimited = not problems and spec.t_lmts_s[-1] is None and spec.probe_lmt is None
-    if is_unlimited and (endless := [one.length for one in spec.series if one.target is None]):
-        fields.complain(
-            "t_lmt", f"with no target and no limit a run never ends. Set one of them for {listed(endless)}."
-        )
     problems.raise_if_any()
     warn_of_targets(spec, source)
     return spec
@@ -184,45 +185,61 @@ def _check_programs(spec: Spec, fields: Fields) -> None:
             )
 
 
-def _check_stop(spec: Spec, fields: Fields) -> None:
-    if spec.stop == "first_hit" and all(series.target is None for series in spec.series):
-        fields.complain("stop", "with no target no run can hit. Set a target, or remove this key.")
-    if spec.stop == "first_hit" and spec.on_improve == "new_series":
-        fields.complain("stop", "first_hit ends a length that new_series would go on with. Keep one.")
+def _solvers(fields: Fields, folder: Path) -> dict[SolverInfo | Program, dict[int, Node]]:
+    """Each with its lengths, and the line that names each of those."""
 
+    def lengths_in(lengths: Node) -> dict[int, Node]:
+        found: dict[int, Node] = {}
+        with fields.problems.at(lengths, "L"):
+            for item in items_of(lengths):
+                with fields.problems.at(item, "L"):
+                    found |= dict.fromkeys(read_lengths(item, fields), item)
+        return found
 
-def _solvers(fields: Fields, folder: Path) -> list[SolverInfo | Program]:
-    by_name: dict[str, SolverInfo | Program] = {}
-    for entry in fields.read_each("solvers", lambda node: read_solvers(node, fields.problems, folder)):
-        for solver in entry:
+    def read_entry(node: Node) -> None:
+        entry, own = split_off_lengths(node)
+        if own is None:
+            fields.require("L", "[41, 43]")
+        lengths = common if own is None else lengths_in(own)
+        for solver in read_solvers(entry, fields.problems, folder):
             if by_name.setdefault(solver.name, solver) != solver:
                 fields.complain("solvers", f"two solvers are called {solver.name}. Rename one.")
-    return list(by_name.values())
+            else:
+                lengths_of[solver] = lengths_of[solver] | lengths if solver in lengths_of else lengths
+
+    common: dict[int, Node] = fields.read("L", lengths_in, {})
+    by_name: dict[str, SolverInfo | Program] = {}
+    lengths_of: dict[SolverInfo | Program, dict[int, Node]] = {}
+    fields.read_each("solvers", read_entry)
+    if "solvers" not in fields.nodes:
+        fields.require("L", "[41, 43]")
+    elif not fields.problems and (unused := common.keys() - set().union(*lengths_of.values())):
+        fields.complain("L", f"no solver takes {listed(unused)}, since each has its own L. Remove this key.")
+    return lengths_of
 
 
 def _series(
-    fields: Fields, solvers: list[SolverInfo | Program], targets: Targets | None
+    fields: Fields, solvers: dict[SolverInfo | Program, dict[int, Node]], targets: Targets | None
 ) -> tuple[Series, ...]:
     """Ordered by L and then by solver."""
-    line_of_length: dict[int, Node] = {}
-    fields.read_each("L", lambda node: line_of_length.update(dict.fromkeys(read_lengths(node, fields), node)))
-    if "target" in fields.nodes and is_energy(fields.nodes["target"].text) and len(line_of_length) > 1:
-        fields.complain("target", "one energy cannot serve several L. Write {L: ENERGY, ...}.")
-    if len(solvers) * len(line_of_length) > MAX_SERIES:
+    if sum(map(len, solvers.values())) > MAX_SERIES:
         fields.complain("L", f"more than {MAX_SERIES:,} pairs of solver and L. Split the campaign.")
         return ()
+    pairs = [(length, node, info) for info, own in solvers.items() for length, node in own.items()]
+    has_one_energy = "target" in fields.nodes and is_energy(fields.nodes["target"].text)
+    if has_one_energy and len({length for length, _, _ in pairs}) > 1:
+        fields.complain("target", "one energy cannot serve several L. Write {L: ENERGY, ...}.")
     series = []
     lacking: defaultdict[str, list[int]] = defaultdict(list)
-    for length, node in sorted(line_of_length.items(), key=lambda item: item[0]):
-        for info in solvers:
-            with fields.problems.at(node, "L"):
-                info.check_length(length)
-                try:
-                    target = targets.at(length, info.space) if targets else None
-                except NoTargetError as error:
-                    lacking[error.template].append(length)
-                else:
-                    series.append(Series(info.name, info.space, length, target))
+    for length, node, info in sorted(pairs, key=lambda pair: pair[0]):
+        with fields.problems.at(node, "L"):
+            info.check_length(length)
+            try:
+                target = targets.at(length, info.space) if targets else None
+            except NoTargetError as error:
+                lacking[error.template].append(length)
+            else:
+                series.append(Series(info.name, info.space, length, target))
     for template, lengths in lacking.items():
         fields.complain("target", NoTargetError.message(template, lengths))
     return tuple(series)

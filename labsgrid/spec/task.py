@@ -77,14 +77,15 @@ class Effort(NamedTuple):
     cpu_s: float
     wall_s: float
     best_energy: int
+    best_bits: str | None = None
+    """Canonic. It is kept only where repeats are counted."""
 
     @classmethod
-    def of(cls, record: Record) -> "Effort":
+    def of(cls, record: Record, with_bits: bool = False) -> "Effort":
         # Imported runs may lack a clock or a count.
         cpu_s = record["runtime"] or 0.0
-        return cls(
-            Task.of(record), record["cntProbe"] or 0, cpu_s, record["wallclock"] or cpu_s, record["valueBest"]
-        )
+        spent = (record["cntProbe"] or 0, cpu_s, record["wallclock"] or cpu_s)
+        return cls(Task.of(record), *spent, record["valueBest"], record["coordBest"] if with_bits else None)
 
     @property
     def is_hit(self) -> bool:

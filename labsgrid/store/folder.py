@@ -176,6 +176,12 @@ class Folder:
     def checkpoint_of(self, task: Task) -> Path:
         return self.checkpoints / (task.file_stem + CHECKPOINT_SUFFIX)
 
+    def checkpoints_of(self, run: Run) -> list[Path]:
+        """Under any limits. Those of a solver with a similar name may be among them."""
+        start = Task(run, Limits(None, None, "cpu")).file_stem.rpartition("-")[0] + "-"
+        names = (name for name in names_in(self.checkpoints) if name.startswith(start))
+        return [self.checkpoints / name for name in names if name.endswith(CHECKPOINT_SUFFIX)]
+
     def saved_probes(self, run: Run, ladder: Iterable[Limits]) -> int:
         """How far the run's checkpoints have come."""
         return max((probes_saved_in(self.checkpoint_of(Task(run, limits))) for limits in ladder), default=0)

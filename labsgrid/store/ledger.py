@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from labsgrid.spec.rounds import Rounds
 from labsgrid.spec.spec import Series, Spec
 from labsgrid.spec.task import Effort, Limits, Run, Task
 
@@ -26,6 +27,7 @@ class Ledger:
     def __init__(self, spec: Spec | None) -> None:
         self.spec = spec
         self._ladder = spec.ladder if spec else ()
+        self.rounds = Rounds(spec) if spec and spec.goes_in_rounds else None
         self._efforts: dict[Run, tuple[Effort, ...]] = {}
         self._tallies: defaultdict[tuple[str, int, int | None], Tally] = defaultdict(Tally)
         self._hunted = (
@@ -50,13 +52,13 @@ class Ledger:
             return False
         self._efforts[run] = (*earlier, effort)
         self.wall_s += max(0.0, effort.wall_s - max(e.wall_s for e in earlier)) if earlier else effort.wall_s
-        if limits in self._ladder and run.seed in self._seeds:
+        if self.rounds.add(effort) if self.rounds else limits in self._ladder and run.seed in self._seeds:
             tally = self._tallies[run.solver, run.length, run.target]
             tally.tasks += 1
-            tally.hits += effort.is_hit
+            tally.hits += effort.is_hit and not (self.rounds and any(one.is_hit for one in earlier))
             if tally.best_energy is None or effort.best_energy < tally.best_energy:
                 tally.best_energy = effort.best_energy
-            if len(self._ladder) == 1 or not self._unrecorded_limits(run):
+            if not self.rounds and (len(self._ladder) == 1 or not self._unrecorded_limits(run)):
                 tally.runs += 1
                 tally.wall_s += effort.wall_s
         if self._hunted and effort.is_hit and (run.solver, run.length, run.target) in self._hunted:
@@ -73,6 +75,10 @@ class Ledger:
         """The spec's limits under which this run has no record yet, in rising order."""
         return () if run.length in self.stopped_lengths else self._unrecorded_limits(run)
 
+    def may_go_on(self, run: Run) -> bool:
+        """Whether this run is open, or a later round could open it."""
+        return self.rounds.has_run(run) if self.rounds else bool(self.open_limits(run))
+
     def is_cut_short(self, run: Run) -> bool:
         """Whether this run would be open, but for a hit at its length."""
         return (
@@ -83,6 +89,8 @@ class Ledger:
         )
 
     def _unrecorded_limits(self, run: Run) -> tuple[Limits, ...]:
+        if self.rounds:
+            return self.rounds.open_limits(run)
         finished = [effort.task.limits for effort in self.efforts_of(run)]
         return tuple(limits for limits in self._ladder if limits not in finished)
 
@@ -119,7 +127,9 @@ class Ledger:
 
     @property
     def total(self) -> int:
-        """A length that has stopped has no more tasks than it has records."""
+        """A length that has stopped has no more tasks than it has records. Later rounds are not counted."""
+        if self.rounds:
+            return self.done + self.open_run_count
         tasks = len(self._seeds) * len(self._ladder)
         return sum(
             self.tally_of(one).tasks if one.length in self.stopped_lengths else tasks for one in self.series()
@@ -131,10 +141,17 @@ class Ledger:
 
     @property
     def open_run_count(self) -> int:
+        if self.rounds:
+            lengths = self.rounds.lengths.values()
+            return sum(len(length.waiting) for length in lengths if length.state == "searching")
         return sum(map(self.open_run_count_of, self.series()))
 
     def open_run_count_of(self, series: Series) -> int:
-        return 0 if series.length in self.stopped_lengths else len(self._seeds) - self.tally_of(series).runs
+        if series.length in self.stopped_lengths:
+            return 0
+        if self.rounds:
+            return sum(run.solver == series.solver for run in self.rounds.lengths[series.length].waiting)
+        return len(self._seeds) - self.tally_of(series).runs
 
     def open_runs(self, series: Iterable[Series]) -> Iterator[Run]:
         """Seed by seed, so that a campaign cut short has the same first seeds for every solver and L."""

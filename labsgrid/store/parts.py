@@ -56,7 +56,7 @@ def rows_of(table: pa.Table) -> list[Record]:
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def efforts_in(table: pa.Table) -> Iterator[Effort]:
+def efforts_in(table: pa.Table, with_bits: bool = False) -> Iterator[Effort]:
     """`Effort.of` each row, at half the cost: this is most of `status` in a large folder."""
 
     def rows(*names: str) -> Iterator[tuple[Any, ...]]:
@@ -65,8 +65,10 @@ def efforts_in(table: pa.Table) -> Iterator[Effort]:
     runs = map(Run._make, rows("solver", "L", "seed", "valueTarget"))
     limits = starmap(cache(Limits), rows("t_lmt", "probe_lmt", "clock"))
     spent = rows("cntProbe", "runtime", "wallclock", "valueBest")
-    for task, (probes, cpu_s, wall_s, energy) in zip(map(Task, runs, limits), spent, strict=True):
-        yield Effort(task, probes or 0, cpu_s or 0.0, wall_s or cpu_s or 0.0, energy)
+    sequences = table["coordBest"].to_pylist() if with_bits else [None] * table.num_rows
+    for task, own, bits in zip(map(Task, runs, limits), spent, sequences, strict=True):
+        probes, cpu_s, wall_s, energy = own
+        yield Effort(task, probes or 0, cpu_s or 0.0, wall_s or cpu_s or 0.0, energy, bits)
 
 
 class PartWriter:

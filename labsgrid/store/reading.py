@@ -43,11 +43,12 @@ def read_progress(folder: Folder, spec: Spec | None) -> Progress:
     checkpoints = [record for _, record in scan.checkpoints()]
     delivered = [item.record for _, finished in scan.deliveries() for item in finished]
     ledger = Ledger(spec)
-    for _, table in scan.records(EFFORT_COLUMNS):
-        for effort in efforts_in(table):
+    with_bits = ledger.rounds is not None
+    for _, table in scan.records([*EFFORT_COLUMNS, *["coordBest"] * with_bits]):
+        for effort in efforts_in(table, with_bits):
             ledger.add(effort)
     for row in delivered:
-        ledger.add(Effort.of(row))
+        ledger.add(Effort.of(row, with_bits))
 
     efforts = sorted(((Effort.of(record), record) for record in checkpoints), key=lambda pair: pair[0].probes)
     open_runs = ledger.open_among(effort.task.run for effort, _ in efforts)
@@ -118,8 +119,10 @@ class Results:
     @cached_property
     def _progress(self) -> Progress | None:
         """None for a finished campaign, which is told by a count so that large folders open quickly."""
-        is_plain = self.spec and self.spec.on_improve == "report" and self.spec.stop == "never"
-        if self.spec is None or (is_plain and _is_complete(self.spec, self.records)):
+        if self.spec is None:
+            return None
+        is_plain = (self.spec.on_improve, self.spec.stop, self.spec.budget_s) == ("report", "never", None)
+        if is_plain and _is_complete(self.spec, self.records):
             return None
         progress = read_progress(self._folder, self.spec)
         for flaw in progress.flaws:

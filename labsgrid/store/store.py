@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from labsgrid.common.errors import LabsgridWarning
-from labsgrid.common.files import TEMPORARY_SUFFIX, as_spelled, read_with
+from labsgrid.common.files import TEMPORARY_SUFFIX, FileError, as_spelled, read_with
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.task import Effort, Limits, Record, Run, Task, limit_columns
 from labsgrid.store.envelope import DamagedError, Finished, unpack_delivery
@@ -69,7 +69,7 @@ class Store:
         scan = Scan(self.folder)
         # Every column is read, so that damage anywhere in a file is found now.
         for _, table in scan.records():
-            for effort in efforts_in(table):
+            for effort in efforts_in(table, with_bits=self.ledger.rounds is not None):
                 self.ledger.add(effort)
         for path, table in scan.states():
             for effort in efforts_in(table):
@@ -99,8 +99,27 @@ class Store:
             self.commit()
 
     def _remember(self, effort: Effort, place: Path | bytes) -> None:
-        if self.ledger.open_limits(effort.task.run):
+        if self.ledger.may_go_on(effort.task.run):
             self._saved[effort.task.run].append((effort, place))
+
+    def look_for_checkpoints(self, run: Run) -> None:
+        """A round's limit may have changed with the budget since a worker took this run."""
+        for path in self.folder.checkpoints_of(run):
+            with contextlib.suppress(OSError, FileError, DamagedError):
+                if (effort := Effort.of(read_with(checkpoint_record, path))).task.run == run:
+                    self._remember(effort, path)
+
+    def _forget_earlier_states(self, effort: Effort) -> None:
+        """In rounds, a run would else keep a state for each of them. Their files go after the commit."""
+        saved = self._saved[effort.task.run]
+        passed = [(one, place) for one, place in saved if one.probes < effort.probes]
+        saved[:] = [entry for entry in saved if entry[0].probes >= effort.probes]
+        own = self.folder.checkpoint_of(effort.task)
+        self._collected.update(
+            place
+            for _, place in passed
+            if isinstance(place, Path) and place.parent == self.folder.checkpoints and place != own
+        )
 
     def _mend(self, flaw: Flaw) -> None:
         outcome = "Whatever the spec needs from it is run again." if flaw.kind != "stray" else ""
@@ -119,8 +138,10 @@ class Store:
             for effort in self.ledger.efforts_of(run)
             if (fitting := list(filter(effort.settles, self.ledger.open_limits(run))))
         }
+        if wanted:
+            self.commit()
         for _, table in Scan(self.folder).records() if wanted else ():
-            for row in rows_of(table):
+            for row in rows_of(table.filter(~table["isCensored"].to_numpy())):
                 self.add({**row, **limit_columns(limits)} for limits in wanted.get(Task.of(row), ()))
             self.commit()
 
@@ -131,13 +152,15 @@ class Store:
     def _accept(self, finished: Iterable[Finished]) -> int:
         known = len(self._new)
         for item in finished:
-            effort = Effort.of(item.record)
+            effort = Effort.of(item.record, with_bits=self.ledger.rounds is not None)
             if not self.ledger.add(effort):
                 continue
             self._new.append(item)
-            if not self.ledger.open_limits(effort.task.run):
+            if not self.ledger.may_go_on(effort.task.run):
                 self._saved.pop(effort.task.run, None)
             elif not effort.is_hit:
+                if self.ledger.rounds:
+                    self._forget_earlier_states(effort)
                 self._remember(effort, item.final_state or self.folder.checkpoint_of(effort.task))
         return len(self._new) - known
 

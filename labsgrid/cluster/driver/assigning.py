@@ -75,16 +75,17 @@ class Assigning:
             self._adopt(self._arrivals.pop())
         if not self._has_seen_claims:
             self.look_at_claims()
+        self._backlog.admit_new_rounds()
         if self._backlog or self._judging.verdicts.in_doubt:
             self._hand_out()
 
     def _take_back(self, returned: Returned) -> None:
         worker, runs = returned.worker, returned.runs
+        finished = list(filter(self._backlog.has_finished, runs))
         self._backlog.take_back(runs)
         self._has_seen_claims &= not returned.is_lost
         with contextlib.suppress(FileError):
             if not returned.is_lost:
-                finished = (run for run in runs if not self._store.ledger.open_limits(run))
                 self._judging.note_working(Fact("worked", worker.host, worker.job, run) for run in finished)
             elif not worker.is_ours:  # our own workers have claims, which tell a death from a cut link
                 loss = Fact("lost", worker.host, worker.job, error="its Dask worker was lost")

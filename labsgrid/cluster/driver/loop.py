@@ -168,7 +168,7 @@ class Driver:
         return all(worker.is_dismissed or worker.left_s < patience.HAND_OVER_S for worker in others)
 
     def _scale(self) -> None:
-        open_runs, workers = self._backlog.open_runs, list(self.dispatcher.workers.values())
+        open_runs, workers = self._backlog.runs_needing_cores, list(self.dispatcher.workers.values())
         self._pool.supervise(open_runs + self._scaling.spared_cores, workers, self._judging.verdicts)
         is_driver_well = not any(step.error for step in self._own_steps.values())
         self._scaling.review(open_runs, is_driver_well)

@@ -52,7 +52,7 @@ def queue_first_supply(store: Store, spec: Spec, supply: Supply, hosts_to_avoid:
         supply.fit_before_downtime(spec)
     queued = max(1, len(supply.jobs("queued", "running")))
     needed = jobs_for(spec, store.ledger.open_run_count).in_all
-    if is_submitted and queued < needed and spec.t_lmts_s[-1]:
+    if is_submitted and queued < needed and spec.mean_run_max_s:
         limit = f"The scheduler takes no more, so {queued:,} will run at once. " * (queued < demand.at_once)
         warnings.warn(
             f"{queued:,} of the {needed:,} jobs that the campaign may need are queued. {limit}The jobs will "

@@ -14,6 +14,8 @@ from labsgrid.common.machine import umask
 from labsgrid.spec.profile import BASE_MEMORY_MIB, CORE_MEMORY_MIB
 from labsgrid.spec.spec import Spec
 
+_USUAL_ROUNDS = 20
+
 
 def may_use_more_cores(spec: Spec) -> bool:
     """Not if the user has chosen the CPUs, nor with an outside program, which may have threads or a GPU."""
@@ -72,5 +74,6 @@ def _default_memory_bytes(spec: Spec) -> int:
     """Any job may drive, and a large campaign's driver needs more than fits beside the searches."""
     profile = spec.cluster
     jobs = min(profile.jobs, spec.run_count)
-    driver_mib = (1.5 * spec.task_count + 15 * min(jobs * profile.cores, spec.run_count) + 100 * jobs) / 1024
+    tasks = spec.run_count * _USUAL_ROUNDS if spec.goes_in_rounds else spec.task_count
+    driver_mib = (1.5 * tasks + 15 * min(jobs * profile.cores, spec.run_count) + 100 * jobs) / 1024
     return (BASE_MEMORY_MIB + CORE_MEMORY_MIB * profile.cores + int(driver_mib // 200) * 200) * 2**20

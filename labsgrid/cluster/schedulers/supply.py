@@ -30,7 +30,7 @@ class Demand(NamedTuple):
 
 def jobs_for(spec: Spec, runs: int) -> Demand:
     """If no run hits, and no job is cut short. A run with no time limit is taken to need ten jobs."""
-    profile, t_lmt_s = spec.cluster, spec.t_lmts_s[-1]
+    profile, t_lmt_s = spec.cluster, spec.mean_run_max_s
     at_once = min(profile.jobs, math.ceil(runs / profile.cores))
     jobs_a_run = 10 if t_lmt_s is None else t_lmt_s / (profile.walltime_s - margin_s(profile.walltime_s))
     if whole_s := longest_unbroken_s(spec):

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Spins
+from labsgrid.solvers.catalogue import HEADS_FROM
 
 Runs = tuple[int, ...]
 Race = NDArray[np.int64]
 """A row for each head still in the race: its runs, its trials so far and the sum of their energies."""
 
-SHORTEST_WITH_HEAD = 251
+SHORTEST_WITH_HEAD = HEADS_FROM["lssBestFirst"]
 """Below this L, long runs can reach sequences better than any that such a head allows."""
 
 _FINALISTS = 4

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.problem.sequence import Spins
+from labsgrid.solvers.catalogue import HEADS_FROM
 from labsgrid.solvers.hunt.promise import promise
 from labsgrid.solvers.walkers.vectors import BLOCK
-
-SHORTEST_WITH_HEAD = 151
 
 _FEWEST_IN_PLAY = 8
 _SMALLEST_BATCH, _LARGEST_BATCH = 32, 512
@@ -26,7 +25,7 @@ _STEPS_OF_LONGEST_RUN = 10**14
 def frozen_count(length: int) -> int:
     """About a fifth of the sequence, and a little more where that spares each step half a register."""
     size, free = (length + 1) // 2, min(32 * length // 100, 22 * length // 100 + 40)
-    if length < SHORTEST_WITH_HEAD:
+    if length < HEADS_FROM["lssHunt"]:
         return 0
     return size - (free - free % BLOCK if free % BLOCK <= free // 9 else free)
 

@@ -4,16 +4,27 @@ import itertools
 import math
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from labsgrid.common.errors import InputError, quoted
 from labsgrid.solvers.names import parse_name
-from labsgrid.solvers.registry import SolverInfo, find_solver, installed_solvers
+from labsgrid.solvers.registry import SolverInfo, find_solver, has_parameter, installed_solvers
 from labsgrid.spec.fields import Problems, fold_key, items_of, list_number, read_range, text_of
 from labsgrid.spec.keys.programs import PROGRAM_KEYS, Program, make_program
 from labsgrid.spec.yamlfile import LineError, Node
 
 MAX_SWEEP = 10_000
+
+
+def split_off_lengths(node: Node) -> tuple[Node, Node | None]:
+    """The entry without its own `L`, and that key's value."""
+    own = [value for key, value in node.pairs or () if fold_key(key.text or "") == "l"]
+    names = [value.text for key, value in node.pairs or () if fold_key(key.text or "") == "name"]
+    if len(own) != 1 or any(name and has_parameter(name, "l") for name in names):
+        return node, None
+    pairs = tuple(pair for pair in node.pairs or () if pair[1] is not own[0])
+    return replace(node, pairs=pairs), own[0]
 
 
 def read_solvers(node: Node, problems: Problems, spec_folder: Path) -> list[SolverInfo | Program]:
