@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from labsgrid.analysis.exponential import Sample
+from labsgrid.analysis.forecasts.runs import runs_by_length
+from labsgrid.analysis.forecasts.unsaved import read_so_far, unsaved_runs
 from labsgrid.analysis.goals import goal_name, space_of_series, with_like_targets
 from labsgrid.analysis.growth import ASSUMED_SCATTER, Line, bends, line_through_means, line_through_runs
 from labsgrid.analysis.published import canonic_solutions
-from labsgrid.analysis.reach.runs import runs_by_length
-from labsgrid.analysis.reach.unsaved import read_so_far, unsaved_runs
 from labsgrid.analysis.records import Source, folder_paths, load, select, warn
 from labsgrid.analysis.series import (
     SERIES_COLUMNS,
@@ -92,13 +92,17 @@ def fit(
     if not usable:
         raise InputError(TOO_FEW_LENGTHS)
     for series in usable:
-        shortest = _shortest(series, keeps_short)
-        if short := [length for length in series.samples("cntProbe") if length < shortest]:
-            warn(
-                f"{series.name}: the model leaves out {listed(short)}, as short lengths make it too steep. "
-                f"--min-L {min(short)} brings them in."
-            )
+        warn_of_short_lengths(series, keeps_short)
     return [row for series in usable for row in fits_of(series, keeps_short=keeps_short)]
+
+
+def warn_of_short_lengths(series: Series, keeps_short: bool) -> None:
+    shortest = _shortest(series, keeps_short)
+    if short := [length for length in series.samples("cntProbe") if length < shortest]:
+        warn(
+            f"{series.name}: the model leaves out {listed(short)}, as short lengths make it too steep. "
+            f"--min-L {min(short)} brings them in."
+        )
 
 
 def load_for_models(source: Source, columns: Sequence[str]) -> pd.DataFrame:
@@ -106,7 +110,9 @@ def load_for_models(source: Source, columns: Sequence[str]) -> pd.DataFrame:
     parts = [load(source, columns)]
     for folder in () if isinstance(source, pd.DataFrame) else folder_paths(source):
         with warnings.catch_warnings(action="ignore", category=LabsgridWarning):  # `load` has given them
-            if not read_results(folder, []).unfinished:
+            results = read_results(folder, [])
+            # In rounds, most runs without a record wait for their turn, and have no unsaved work.
+            if not results.unfinished or (results.spec and results.spec.goes_in_rounds):
                 continue
         spec, table = read_so_far(folder)
         if spec and len(unsaved := unsaved_runs(spec, runs_by_length(table).values(), table)):

@@ -155,12 +155,15 @@ def _print_prediction(row: "Prediction") -> None:
         print_text(f"Target: {', '.join(filter(None, (row.target, energy))) or 'none'}. Basis: {row.basis}.")
     table = prediction_table(row) if row.target or not row.solver else []
     if row.valueBest is not None:
-        spread = interval(row.valueBestLow, row.valueBestHigh, whole)
+        spread = "ceiling" if row.ceiling else interval(row.valueBestLow, row.valueBestHigh, whole)
         meaning = f"best energy of {row.N} runs (F = {row.L**2 / (2 * row.valueBest):.2f})"
         table.append(
             {"quantity": "valueBest", "value": str(row.valueBest), "95% interval": spread, "meaning": meaning}
         )
-    print_rows(table)
+    if table:
+        print_rows(table)
+    for sentences in filter(None, (row.grounds, row.caution)):
+        print_text(sentences)
 
 
 @click.command("solvability")

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from labsgrid.cli.options import DURATION, cluster_option, json_option, out_option, spec_argument
-from labsgrid.cli.printing.outlook import with_range
-from labsgrid.cli.printing.output import print_fields, print_json, print_table, print_text
+from labsgrid.cli.printing.output import print_fields, print_json, print_rows, print_text
 from labsgrid.cli.printing.progress import showing_progress
 from labsgrid.common.quantities import format_amount, format_duration
 
@@ -49,7 +48,15 @@ def init_command(folder: str, as_json: bool) -> None:
 @cluster_option
 @out_option
 @click.option(
-    "--from", "records", type=click.Path(), metavar="DIR", help="Predict from these earlier results."
+    "--from",
+    "records",
+    type=click.Path(),
+    multiple=True,
+    metavar="DIR",
+    help="Predict from these earlier results. Repeat for more.",
+)
+@click.option(
+    "--like", multiple=True, metavar="SOLVER", help="Let its earlier runs stand in for others of its family."
 )
 @click.option("--measure", is_flag=True, help="Time the solvers on this machine first.")
 @click.option(
@@ -62,7 +69,8 @@ def plan_command(
     spec: str,
     cluster: str | None,
     out: str | None,
-    records: str | None,
+    records: tuple[str, ...],
+    like: tuple[str, ...],
     measure: bool,
     pilot: float | None,
     as_json: bool,
@@ -78,7 +86,14 @@ def plan_command(
 
     with showing_progress() if pilot else contextlib.nullcontext() as progress:
         planned = plan(
-            spec, cluster=cluster, out=out, records=records, measure=measure, pilot=pilot, progress=progress
+            spec,
+            cluster=cluster,
+            out=out,
+            records=records,
+            like=like,
+            measure=measure,
+            pilot=pilot,
+            progress=progress,
         )
     if as_json:
         print_json(planned)
@@ -88,34 +103,44 @@ def plan_command(
 
 def _print_cells(cells: "Sequence[CellForecast]") -> None:
     """A table for each solver, whose heading holds what its rows share."""
-    from labsgrid.presentation.tables import known_columns, shows_known
+    from labsgrid.presentation.forecasts import REACH_MEANING, best_energy, cautions, with_range
+    from labsgrid.presentation.numbers import fixed, whole
+    from labsgrid.presentation.tables import known_columns, shows_known, without_empty_columns
 
     for solver in dict.fromkeys(cell.solver for cell in cells):
         own = [cell for cell in cells if cell.solver == solver]
         limits = {cell.t_lmt for cell in own}
-        each = f" of {format_duration(own[0].t_lmt)}" if own[0].t_lmt and len(limits) == 1 else ""
+        each = f" of up to {format_duration(own[0].t_lmt)}" if own[0].t_lmt and len(limits) == 1 else ""
         print_text(f"{solver}: {own[0].N:,} runs{each} at each L, with 95% intervals")
         has_known = shows_known(own)
         table = [
             {
-                "L": cell.L,
-                "t_lmt": format_duration(cell.t_lmt) if cell.t_lmt and len(limits) > 1 else None,
-                "target": cell.valueTarget,
+                "L": str(cell.L),
+                "t_lmt": format_duration(cell.t_lmt) if cell.t_lmt and len(limits) > 1 else "-",
+                "target": whole(cell.valueTarget),
                 **(known_columns(cell) if has_known else {}),
-                "hits": cell.valueTarget and (with_range(cell.hits, cell.hitsLow, cell.hitsHigh) or "?"),
-                "best E": with_range(cell.valueBest, cell.valueBestLow, cell.valueBestHigh),
-                "F": cell.valueBest and f"{cell.L**2 / (2 * cell.valueBest):.2f}",
+                "hits": with_range(cell.hits, cell.hitsLow, cell.hitsHigh) if cell.valueTarget else "-",
+                "best E": best_energy(cell),
+                "F": fixed(cell.valueBest and cell.L**2 / (2 * cell.valueBest), 2),
+                "settles": {True: "yes", False: "no", None: "-"}[cell.settles],
                 "core-hours": "?" if cell.core_hours is None else format_amount(cell.core_hours),
                 "basis": cell.basis + (", hopeless" if cell.hopeless else ""),
+                "reach": cell.reach or "-",
             }
             for cell in own
         ]
-        headers = [header for header in table[0] if any(row[header] is not None for row in table)]
-        minor: list[str] = [header for header in ("F", "target", "core-hours") if header in headers]
-        if has_known and any(cell.valueTarget for cell in own):
-            minor.insert(0, "best known")
-        print_table(headers, [[row[header] for header in headers] for row in table], minor=minor)
+        minor = ["best known"] * any(cell.valueTarget for cell in own) + [
+            "trust",
+            "F",
+            "target",
+            "core-hours",
+        ]
+        print_rows(without_empty_columns(table), minor=minor)
+        for caution in cautions(own):
+            print_text(caution, hanging=2)
         click.echo()
+    if any(cell.reach for cell in cells):
+        print_text(REACH_MEANING, hanging=2)
 
 
 def _print_plan(plan: "Plan") -> None:
@@ -132,7 +157,9 @@ def _print_plan(plan: "Plan") -> None:
     )
     fields = {
         "results": plan.folder,
-        "tasks": f"{plan.tasks:,}" + (f" ({plan.done:,} done)" if plan.done else ""),
+        "tasks": f"{plan.tasks:,}"
+        + (f" ({plan.done:,} done)" if plan.done else "")
+        + " so far; each round adds more" * plan.in_rounds,
         "expected hits": format_amount(plan.hits_expected),
         "core-hours": f"expected {format_amount(plan.core_hours_expected)}, {at_most}",
         "cores at once": f"{plan.cores_at_once:,} ({plan.kind})",

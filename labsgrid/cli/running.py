@@ -12,7 +12,7 @@ import click
 
 from labsgrid.cli.options import POSITIVE_COUNT, cluster_option, json_option, out_option, spec_argument
 from labsgrid.cli.printing.output import print_json, print_text
-from labsgrid.cli.watching import print_failures
+from labsgrid.cli.watching import budget_in_words, print_failures, print_lengths
 from labsgrid.common.errors import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def _showing_campaign() -> Iterator[Callable[["Status"], None]]:
     from rich.progress import BarColumn, Progress, TextColumn
     from rich.table import Column
 
-    from labsgrid.cluster.status.progress import progress_line
+    from labsgrid.cluster.status.progress import progress_line, share_done
     from labsgrid.cluster.status.progress_log import ProgressLog
 
     text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
@@ -115,7 +115,7 @@ def _showing_campaign() -> Iterator[Callable[["Status"], None]]:
         description = "\n".join([progress_line(status), *status.notes])
         with contextlib.suppress(OSError):  # the terminal has gone, and SIGHUP is on its way
             bar.start()
-            bar.update(row, total=status.total, completed=status.done, description=description, refresh=True)
+            bar.update(row, total=1, completed=share_done(status), description=description, refresh=True)
 
     try:
         try:
@@ -154,14 +154,22 @@ def _print_closing_table(status: "Status") -> None:
     from labsgrid.cli.statistics import print_summary
     from labsgrid.planning.speeds import remember_speeds
 
-    rows = []
+    rows, records = [], f"The records are in {Path(status.folder) / 'records'}"
+    for_best = f"For the best sequences: labsgrid best {shlex.quote(status.folder)}"
     if status.done:
         with warnings.catch_warnings(action="ignore"):  # the run has already warned of the folder's flaws
             remember_speeds(status.folder)
+    if any(best.state for best in status.best):
+        print_lengths(status)
+        budget = f"Budget: {budget_in_words(status)}. " if status.budget_hours else ""
+        print_text(f"\n{budget}{records}")
+        click.echo(for_best)
+        return
+    if status.done:
         print_summary(rows := summary(status.folder))
     print_text(
         f"\n{status.done:,} of {status.total:,} tasks done: {status.hits:,} hits, "
-        f"{status.done - status.hits:,} censored. The records are in {Path(status.folder) / 'records'}"
+        f"{status.done - status.hits:,} censored. {records}"
     )
     if any(row.valueTarget is None or (row.valueBest or 0) < (row.valueKnown or 0) for row in rows):
-        click.echo(f"For the best sequences: labsgrid best {shlex.quote(status.folder)}")
+        click.echo(for_best)

@@ -35,12 +35,22 @@ def summary_command(folders: tuple[Path, ...], wide: bool, as_json: bool) -> Non
       labsgrid summary results/starter
     """
     from labsgrid.analysis.summaries import summary
+    from labsgrid.spec.task import FIRST_HIT
+    from labsgrid.store.folder import Folder
 
     rows = summary(folders)
     if as_json:
         print_json(rows)
-    else:
+        return
+    specs = (Folder.existing(folder).read_spec() for folder in folders)
+    if not all(spec and spec.goes_in_rounds for spec in specs):
         print_summary(rows, wide=wide)
+        return
+    rising = sorted(rows, key=lambda row: (row.clock == FIRST_HIT, row.probe_lmt or 0, row.t_lmt or 0))
+    last = {(row.solver, row.L, row.valueTarget): row for row in rising}
+    print_summary([row for row in rows if row is last[row.solver, row.L, row.valueTarget]], wide=wide)
+    if len(last) < len(rows):
+        print_text("\nThese are the last rounds. --json has the earlier ones too.")
 
 
 def print_summary(rows: Sequence["Summary"], *, wide: bool = False) -> None:
@@ -78,6 +88,7 @@ def best_command(
       labsgrid best results/hunt
       labsgrid best results/hunt --neighbours 4 --out best.csv
     """
+    from labsgrid.analysis.settled import repeats_to_settle
     from labsgrid.hunting.best import best
     from labsgrid.hunting.table import MINOR_COLUMNS, finds_table, legend
 
@@ -89,7 +100,7 @@ def best_command(
     if finds:
         print_rows(finds_table(finds), minor=MINOR_COLUMNS)
         click.echo()
-        for line in legend(finds):
+        for line in legend(finds, repeats_to_settle(folders)):
             print_text(line, hanging=2)
     else:
         print_text("Nothing lies below the public values." if only_below else "No sequences yet.")

@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 import click
 
 from labsgrid.cli.options import json_option
-from labsgrid.cli.printing.output import print_fields, print_json, print_table, print_text
+from labsgrid.cli.printing.output import print_fields, print_json, print_rows, print_table, print_text
 from labsgrid.common.quantities import format_amount, format_duration
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
+    from labsgrid.analysis.forecasts.outlook import Outlook
     from labsgrid.cluster.status.progress import Best, Status
-    from labsgrid.planning.outlook import Outlook
 
 ROWS_SHOWN = 20
 BAR_WIDTH = 50
@@ -62,24 +60,68 @@ def status_command(folder: str, watch: bool, show_all: bool, as_json: bool) -> N
 def _outlook_of(status: "Status") -> list["Outlook"]:
     if status.done == status.total or not (status.done or status.runs):
         return []
-    from labsgrid.planning.outlook import outlook
+    from labsgrid.analysis.forecasts.outlook import outlook
 
     return outlook(status.folder)
 
 
 def _bar(status: "Status") -> str:
-    """Runs under way count by their share of the limit, or four-day runs would leave it empty for days."""
-    share = min(1.0, (status.done + sum(run.share_of_limit for run in status.runs)) / max(1, status.total))
+    from labsgrid.cluster.status.progress import share_done
+
+    share = share_done(status)
     filled = int(share * BAR_WIDTH)
     return f"[{'#' * filled}{'-' * (BAR_WIDTH - filled)}] {int(share * 1000) / 10:.1f}%"
 
 
-def _known_cells(best: "Best") -> "Iterable[str]":
-    from labsgrid.presentation.tables import known_columns
-    from labsgrid.problem.known import known
+def budget_in_words(status: "Status") -> str:
+    used_h, budget_h = status.budget_hours_used or 0.0, status.budget_hours or 1.0
+    return f"{format_amount(used_h)} of {format_amount(budget_h)} core-hours used ({used_h / budget_h:.0%})"
 
-    skew = known(best.L, "skew")
-    return known_columns(skew if skew.valueKnown == best.valueKnown else known(best.L, "full")).values()
+
+def print_lengths(status: "Status") -> None:
+    from labsgrid.presentation.numbers import limits, whole
+    from labsgrid.presentation.tables import known_columns, without_empty_columns
+    from labsgrid.problem.known import known
+    from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
+    from labsgrid.store.folder import spec_of_folder
+
+    def row(best: "Best") -> dict[str, str]:
+        skew, ago_s = known(best.L, "skew"), best.improved_s_ago
+        value, trust = known_columns(
+            skew if skew.valueKnown == best.valueKnown else known(best.L, "full")
+        ).values()
+        return {
+            "L": str(best.L),
+            "best E": str(best.valueBest),
+            "best F": f"{best.meritBest:.4f}",
+            "best known E": value,
+            "trust": trust,
+            "round": limits(best.t_lmt, best.probe_lmt, None) if best.state else "-",
+            "repeats": whole(best.repeats),
+            "state": best.state or "-",
+            "last improved": "-" if ago_s is None else f"{format_duration(round(ago_s))} ago",
+        }
+
+    print_rows(without_empty_columns(list(map(row, status.best))), minor=("last improved", "trust", "best F"))
+    if status.repeats_to_settle:
+        pairs = ((one.solver, one.length) for one in spec_of_folder(status.folder).series)
+        for line in (settled_in_words(status.repeats_to_settle), *repeats_in_doubt(pairs)):
+            print_text(line, hanging=2)
+    if status.state == "finished" and any(best.state == "out of budget" for best in status.best):
+        print_text("The budget is spent. With a higher one in the spec, 'run' or 'submit' carries on.")
+
+
+def _print_outlook(rows: list["Outlook"], most_rows: int | None) -> None:
+    """Prints nothing where nothing can be said yet."""
+    from labsgrid.presentation.forecasts import REACH_MEANING, cautions, outlook_table
+
+    if known := [row for row in rows if row.hits is not None or row.valueBest is not None]:
+        whose = f" of {known[0].solver}" if len({row.solver for row in known}) == 1 else ""
+        print_text(f"\nOutlook{whose} for the end, by the runs so far, with 95% intervals:")
+        print_rows(outlook_table(known[:most_rows]), minor=("runs left", "hits now", "best E now"))
+        _say_how_many_more(len(known), most_rows, err=False)
+        for line in [REACH_MEANING] * any(row.reach for row in known) + cautions(rows):
+            print_text(line, hanging=2)
 
 
 def _print_status(status: "Status", most_rows: int | None) -> None:
@@ -99,6 +141,7 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
         "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), "
         f"{status.running:,} running, {status.pending:,} pending, {status.failed:,} failed",
         "core-hours": f"{format_amount(status.core_hours_used)} searched{held}{left}",
+        "budget": status.budget_hours and budget_in_words(status),
         "time left": status.time_left_s and f"about {format_duration(round(status.time_left_s))}",
         "driver": status.driver,
         "jobs": count_jobs(status.jobs),
@@ -106,22 +149,8 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
     print_fields({label: value for label, value in fields.items() if value})
     if status.best:
         click.echo()
-        print_table(
-            ("L", "best E", "best F", "best known E", "trust", "last improved"),
-            (
-                (
-                    *(best.L, best.valueBest, f"{best.meritBest:.4f}", *_known_cells(best)),
-                    None
-                    if best.improved_s_ago is None
-                    else f"{format_duration(round(best.improved_s_ago))} ago",
-                )
-                for best in status.best
-            ),
-        )
-    if outlook := _outlook_of(status):
-        from labsgrid.cli.printing.outlook import print_outlook
-
-        print_outlook(outlook, most_rows)
+        print_lengths(status)
+    _print_outlook(_outlook_of(status), most_rows)
     if status.runs:
         click.echo()
         runs = sorted(status.runs, key=lambda run: (run.worker is None, -run.share_of_limit))

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from labsgrid.analysis.records import Folder, Source, folder_paths, load, optional_float, optional_int, warn
+from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count
 from labsgrid.hunting.find import Find
@@ -22,7 +24,18 @@ from labsgrid.store.scan import Scan
 MOST_NEIGHBOURS = 100
 _PARENTS_PER_LENGTH = 12
 """A sequence that is second at its own length often has the best neighbours."""
-_COLUMNS = ["solver", "L", "seed", "valueBest", "coordBest", "cntProbe", "runtime", "campaign", "inFlight"]
+_COLUMNS = [
+    "solver",
+    "L",
+    "seed",
+    "space",
+    "valueBest",
+    "coordBest",
+    "cntProbe",
+    "runtime",
+    "campaign",
+    "inFlight",
+]
 
 
 def best(
@@ -43,11 +56,16 @@ def best(
     if reach > MOST_NEIGHBOURS:
         raise InputError(f"{reach} neighbours are too many. Ask for at most {MOST_NEIGHBOURS}.")
     folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
-    runs = _lowest_runs(load(source, _COLUMNS) if isinstance(source, pd.DataFrame) else _read(folders))
+    tasks = load(source, _COLUMNS) if isinstance(source, pd.DataFrame) else _read(folders)
+    repeats, needed = repeats_by_length(tasks), repeats_to_settle(folders)
+    runs = _lowest_runs(tasks, {one.bits for one in repeats.values() if (one.seeds or 0) > 1})
     if out is not None:
         check_output(Path(out), folders)
     searched = {run.L: run for run in reversed(runs)}
     finds = {length: _find(run.coordBest, run, run.valueBest) for length, run in searched.items()}
+    for length, find in finds.items():
+        seeds = repeats[length].seeds
+        finds[length] = replace(find, repeats=seeds, settled=(seeds or 0) >= needed)
     if reach and runs:
         from labsgrid.hunting.neighbours import derive
 
@@ -57,7 +75,7 @@ def best(
                 finds[length] = _find(one.bits, runs[one.parent], value_searched)
     kept = [find for _, find in sorted(finds.items()) if find.verdict in BELOW_ALL or not only_below]
     if out is not None:
-        write_table(kept, Path(out))
+        write_table(kept, Path(out), needed)
     return kept
 
 
@@ -76,15 +94,16 @@ def _read(folders: list[Path]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
 
 
-def _lowest_runs(tasks: pd.DataFrame) -> list[Any]:
-    """By length and energy, the first few distinct sequences. Of equals, a finished and short run wins."""
+def _lowest_runs(tasks: pd.DataFrame, repeated: set[str | None]) -> list[Any]:
+    """By length and energy, the first few distinct sequences. Of equals, the most repeated wins."""
     tasks = tasks[tasks["valueBest"] > 0]
     has_sequence = tasks["coordBest"].notna()
     lowest = tasks.groupby("L")["valueBest"].min()
     if hidden := _differing(lowest, tasks[has_sequence].groupby("L")["valueBest"].min()):
         warn(f"At {listed(hidden)} the lowest energy has no sequence in its record, so it is left out.")
-    order = ["L", "valueBest", "inFlight", "cntProbe", "solver", "seed"]
-    distinct = tasks[has_sequence].sort_values(order, kind="stable").drop_duplicates(["L", "valueBest"])
+    order = ["L", "valueBest", "is_rare", "inFlight", "cntProbe", "solver", "seed"]
+    ranked = tasks[has_sequence].assign(is_rare=~tasks["coordBest"].isin(repeated))
+    distinct = ranked.sort_values(order, kind="stable").drop_duplicates(["L", "valueBest"])
     runs = list(distinct.groupby("L").head(_PARENTS_PER_LENGTH).itertuples())
     for run in runs:
         bits = str(run.coordBest)

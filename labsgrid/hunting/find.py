@@ -39,3 +39,6 @@ class Find:
     runtime: float | None
     inFlight: bool
     coordBest: str
+    repeats: int | None = None
+    """The seeds that ended on this sequence. None where the runs are of no kind that counts."""
+    settled: bool = False

@@ -12,19 +12,21 @@ from labsgrid.hunting.find import Find
 from labsgrid.presentation.latex import latex_table
 from labsgrid.presentation.numbers import fixed, whole
 from labsgrid.presentation.output_files import csv_table, prepare_output
-from labsgrid.presentation.tables import TextRows, known_columns
+from labsgrid.presentation.tables import TextRows, known_columns, without_empty_columns
 from labsgrid.problem.known import BELOW_ALL, CAVEAT, TRUST_MEANINGS, VERDICT_MEANINGS
 from labsgrid.problem.notations import encode
 from labsgrid.problem.tables import best_known
 from labsgrid.solvers.names import without_start_label
+from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
 
-MINOR_COLUMNS = ("campaign", "skew known", "labsgrid's", "F", "seed", "solver", "refereed")
+MINOR_COLUMNS = ("campaign", "skew known", "labsgrid's", "F", "seed", "solver", "refereed", "repeats")
 _MOST_SOURCES = 8
 
 
 def finds_table(finds: Sequence[Find]) -> TextRows:
     """Columns that would be empty are left out."""
     has_campaigns = len({find.campaign for find in finds}) > 1
+    has_repeats = any((find.repeats or 0) > 1 for find in finds)
     rows = [
         {"L": str(find.L), "E": str(find.valueBest), "F": fixed(find.meritBest, 4)}
         | known_columns(find)
@@ -33,6 +35,8 @@ def finds_table(finds: Sequence[Find]) -> TextRows:
             "refereed": whole(find.valueRefereed),
             "labsgrid's": whole(find.valueOwn),
             "verdict": find.verdict,
+            "repeats": whole(find.repeats) if has_repeats else "-",
+            "settled": "yes" if find.settled else "-",
             "from L": whole(find.parentL),
             "solver": find.solver,
             "seed": f"{find.seed}{'*' * find.inFlight}",
@@ -40,11 +44,10 @@ def finds_table(finds: Sequence[Find]) -> TextRows:
         }
         for find in finds
     ]
-    headers = [header for header in rows[0] if any(row[header] != "-" for row in rows)]
-    return [{header: row[header] for header in headers} for row in rows]
+    return without_empty_columns(rows)
 
 
-def legend(finds: Sequence[Find]) -> Iterator[str]:
+def legend(finds: Sequence[Find], repeats_needed: int) -> Iterator[str]:
     """What each word of the table claims, and no more."""
     counts = Counter(find.verdict for find in finds)
     for verdict, meaning in VERDICT_MEANINGS.items():
@@ -63,6 +66,11 @@ def legend(finds: Sequence[Find]) -> Iterator[str]:
     trusts = {known_columns(find)["trust"] for find in finds}
     if meanings := [f"{word} ({meaning})" for word, meaning in TRUST_MEANINGS.items() if word in trusts]:
         yield f"trust: {'; '.join(meanings)}."
+    if any((find.repeats or 0) > 1 for find in finds):
+        yield settled_in_words(repeats_needed)
+    yield from repeats_in_doubt(
+        (one.solver, one.L) for one in finds if one.repeats is None and not one.derived
+    )
     if any(find.derived for find in finds):
         yield "from L: derived, by end edits and a polish, from what that run found at that length."
     if any(find.inFlight for find in finds):
@@ -85,17 +93,17 @@ def check_output(path: Path, results_folders: Iterable[Path]) -> None:
     prepare_output(path, results_folders)
 
 
-def write_table(finds: Sequence[Find], path: Path) -> None:
+def write_table(finds: Sequence[Find], path: Path, repeats_needed: int) -> None:
     if path.suffix.lower() == ".csv":
         # Without 0b, a spreadsheet or pandas would take the sequence for a number, and round it.
         records = [vars(find) | {"coordBest": f"0b{find.coordBest}"} for find in finds]
         text = csv_table(records, [field.name for field in fields(Find)])
     else:
-        text = _latex(finds) if finds else "% No sequences.\n"
+        text = _latex(finds, repeats_needed) if finds else "% No sequences.\n"
     write_atomically(path, text.encode())
 
 
-def _latex(finds: Sequence[Find]) -> str:
+def _latex(finds: Sequence[Find], repeats_needed: int) -> str:
     """The verdicts, and then the sequences. The legend is in comments, for the caption."""
     of_the_run = ("solver", "seed", "campaign")
     verdicts = [{key: row[key] for key in row if key not in of_the_run} for row in finds_table(finds)]
@@ -107,5 +115,5 @@ def _latex(finds: Sequence[Find]) -> str:
         }
         for find in finds
     ]
-    comments = "".join(f"% {line}\n" for line in legend(finds) if not line.startswith("*"))
+    comments = "".join(f"% {line}\n" for line in legend(finds, repeats_needed) if not line.startswith("*"))
     return f"{comments}{latex_table(verdicts)}\\medskip\n{latex_table(sequences)}"

@@ -5,36 +5,26 @@ Without a pilot it answers at once: pandas is loaded only for earlier records, a
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from labsgrid.analysis.reach.laws import Law
-from labsgrid.analysis.reach.reach import PUBLISHED, Reach
+from labsgrid.analysis.forecasts.evidence import Evidence, speed_at
+from labsgrid.analysis.forecasts.forecast import HOPELESS_CHANCE, UNKNOWN, Forecast, forecast, probes_within
 from labsgrid.common.errors import LabsgridWarning, listed
-from labsgrid.common.quantities import format_duration
-from labsgrid.planning.sources import Sources
-from labsgrid.planning.speeds import (
-    REFERENCE_CPU,
-    Speeds,
-    measure_speeds,
-    noted_speeds,
-    reference_speed,
-    speed_at,
-)
+from labsgrid.common.quantities import format_amount, format_duration
+from labsgrid.planning.settling import Ending, expected_endings, probes_to_settle
+from labsgrid.planning.sources import earlier_evidence, with_pilot
+from labsgrid.planning.speeds import REFERENCE_CPU, measure_speeds, noted_speeds, reference_speed
 from labsgrid.problem.tables import Trust
+from labsgrid.solvers.repeats import DEFAULT_REPEATS, repeats_in_doubt
 from labsgrid.spec.spec import Series, Spec
 
 if TYPE_CHECKING:
     from labsgrid.planning.pilot import Pilot
 
-HOPELESS_CHANCE = 0.1
-"""A cell is hopeless if its chance of even one hit is lower."""
-UNKNOWN = "unknown"
-_VAGUE_SHARE = 0.8
-_FAR_BEYOND = 1000
+_SETTLING_SOLVER = {"skew": "lssOrel_8", "full": "lMAts"}
 
 
 @dataclass(frozen=True)
@@ -62,10 +52,17 @@ class CellForecast:
     trustKnown: Trust | None = None
     valueBound: int | None = None
     valueOwn: int | None = None
+    ceiling: bool = False
+    """Whether `valueBest` is where forecasts from these runs stop, whatever the budget."""
+    grounds: str = ""
+    reach: str = ""
+    caution: str = ""
+    settles: bool | None = None
+    """Whether `stop: settled` is expected to end this length."""
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Expected:
     """For the whole campaign from its start. `hits` counts each run once, under its highest limit."""
 
     cells: tuple[CellForecast, ...]
@@ -74,171 +71,134 @@ class Forecast:
     notes: tuple[str, ...]
 
 
-def forecast(
-    spec: Spec, earlier: Path | None = None, *, measure: bool = False, pilot: "Pilot | None" = None
-) -> Forecast:
-    """`earlier` is a results folder to learn from, if it exists. `measure` times the solvers here and now."""
-    has_runs = earlier and any(
-        any(earlier.glob(f"{part}/*.*")) for part in ("records", "inbox", "checkpoints")
-    )
-    sources = Sources(spec, earlier if has_runs else None, pilot)
-    speeds = {
-        "measured on this machine just now": (
-            measure_speeds(
-                (series.solver, series.length) for series in spec.series if not spec.program_of(series.solver)
-            )
-            if measure
-            else {}
-        ),
-        f"from the runs in {earlier}": sources.earlier_speeds,
-        "from the pilot, on this machine": sources.pilot_speeds,
-        "noted earlier on this kind of CPU": noted_speeds(),
+def expect(
+    spec: Spec,
+    folders: Sequence[Path] = (),
+    *,
+    like: Sequence[str] = (),
+    measure: bool = False,
+    pilot: "Pilot | None" = None,
+) -> Expected:
+    """`folders` are results to learn from, if they exist. `measure` times the solvers here and now."""
+    earlier, notes = earlier_evidence(spec, folders, like)
+    evidence = with_pilot(earlier, pilot) if pilot else earlier
+    speeds, speed_notes = _speeds(spec, earlier, evidence, measure)
+    loads = {one.solver: earlier.load_factors.get(one.solver) or spec.load_factor or 1.0 for one in speeds}
+    endings: dict[int, Ending] = {}
+    if spec.goes_in_rounds:
+        slowdowns = loads if spec.clock == "wall" else dict.fromkeys(loads, 1.0)
+        on_clock = {one: speed and speed / slowdowns[one.solver] for one, speed in speeds.items()}
+        endings = expected_endings(spec, evidence, on_clock)
+    by_series = {
+        one: list(_cells(spec, evidence, one, speed, loads[one.solver], endings.get(one.length)))
+        for one, speed in speeds.items()
     }
-    load_factor, load_note = _load_factor(spec, sources.load_factor)
-    cells, solvers_by_source = [], dict[str, dict[str, None]]()
-    for series in spec.series:
-        speed, source = _speed(series, speeds)
-        if (runs := sources.reach(series).runs) and not runs.counts_probes:
-            speed, source = (
-                None if spec.probe_lmt else runs.speed(),
-                "it counts no probes, so its time stands in",
-            )
-        elif not speed and spec.program_of(series.solver):
-            source = "unknown; --pilot times it on this machine"
-        solvers_by_source.setdefault(source, {})[series.solver] = None
-        cells += _cells(spec, series, sources, speed, load_factor)
-    final = [cell for cell in cells if cell.t_lmt == spec.t_lmts_s[-1]]
+    cells, final = (
+        [cell for own in by_series.values() for cell in own],
+        [own[-1] for own in by_series.values()],
+    )
     _warn_of_hopeless(final)
-    notes = [f"Speed of {', '.join(solvers)}: {source}." for source, solvers in solvers_by_source.items()]
-    notes += _pilot_notes(spec, pilot, final) if pilot else _notes_without_pilot(final)
-    if spec.stop == "first_hit":
-        notes.append(
-            "Each length stops at its first hit, so its hits are the chance of one. Rivals cut the cost."
-        )
-    if spec.starts:
-        notes.append(
-            "Runs from given sequences find nothing at a steady rate, so no best energy is forecast."
-        )
-    if spec.on_improve == "new_series":
-        notes.append("Each new series, which follows a value below the target, costs up to as much again.")
-    return Forecast(
+    if not spec.repeats_to_settle:
+        _warn_of_idle_hours(spec, evidence, by_series)
+    measured = ", ".join(
+        f"{load:.2f}" for load in {loads[one] for one in loads if one in earlier.load_factors}
+    )
+    load_note = f"loadFactor {spec.load_factor:g}, from the spec." if spec.load_factor else None
+    load_note = f"loadFactor {measured}, as measured in the earlier runs." if measured else load_note
+    return Expected(
         tuple(cells),
         _total([cell.hits for cell in final]),
         _total([cell.core_hours for cell in cells]),
-        (*notes, load_note),
+        (
+            *speed_notes,
+            *notes,
+            *_notes(spec, pilot, final),
+            load_note or "loadFactor 1; set load_factor in the spec if the cores are shared.",
+        ),
     )
 
 
-def _load_factor(spec: Spec, measured: float | None) -> tuple[float, str]:
-    if measured:
-        return measured, f"loadFactor {measured:.2f}, as measured in the earlier runs."
-    if spec.load_factor:
-        return spec.load_factor, f"loadFactor {spec.load_factor:g}, from the spec."
-    return 1.0, "loadFactor 1; set load_factor in the spec if the cores are shared."
-
-
-def _speed(series: Series, sources: dict[str, Speeds]) -> tuple[float | None, str]:
-    for source, speeds in sources.items():
-        if speed := speed_at(speeds, series.solver, series.length):
-            return speed, source
-    speed = reference_speed(series.solver, series.length)
-    return speed, (
-        f"that of {REFERENCE_CPU}" if speed else "unknown"
-    ) + "; --measure times it on this machine"
+def _speeds(
+    spec: Spec, earlier: Evidence, evidence: Evidence, measure: bool
+) -> tuple[dict[Series, float | None], list[str]]:
+    inside = [(one.solver, one.length) for one in spec.series if not spec.program_of(one.solver)]
+    measured, noted = measure_speeds(inside) if measure else {}, noted_speeds()
+    speeds, solvers_by_source = {}, dict[str, dict[str, None]]()
+    for series in spec.series:
+        key = (series.solver, series.length)
+        sources = {
+            "measured on this machine just now": speed_at(measured, *key),
+            "from the earlier runs": earlier.speed(*key),
+            "from the pilot, on this machine": evidence.speed(*key),
+            "noted earlier on this kind of CPU": speed_at(noted, *key),
+            f"that of {REFERENCE_CPU}; --measure times it on this machine": reference_speed(*key),
+        }
+        source = next(filter(sources.get, sources), "unknown; --pilot times it on this machine")
+        speeds[series] = sources.get(source)
+        if (runs := evidence.runs.get(key)) and not runs.counts_probes:
+            source = "it counts no probes, so its time stands in"
+            speeds[series] = None if spec.probe_lmt else runs.speed()
+        solvers_by_source.setdefault(source, {})[series.solver] = None
+    return speeds, [f"Speed of {', '.join(names)}: {source}." for source, names in solvers_by_source.items()]
 
 
 def _cells(
-    spec: Spec, series: Series, sources: Sources, speed: float | None, load_factor: float
-) -> list[CellForecast]:
-    runs, target = spec.run_count // len(spec.series), series.target
-    reach, modelled = sources.reach(series), sources.modelled(series)
-    cells, hours_before = [], 0.0
-    for t_lmt_s in spec.t_lmts_s:
-        limit_s = (t_lmt_s or math.inf) / (load_factor if spec.clock == "wall" else 1)
-        probe_lmt = spec.probe_lmt or math.inf
-        probes = min(probe_lmt, limit_s * speed) if speed else probe_lmt if math.isinf(limit_s) else None
-        law = None if target is None else reach.law(target, probes or math.inf, modelled)
-        never_hits = target is None or (law is not None and math.isinf(law.logs[0]))
-        hits: tuple[float | None, int | None, int | None] = (0.0, 0, 0) if never_hits else (None, None, None)
-        cpu_s, hopeless = None, never_hits and target is not None
-        if never_hits:
-            cpu_s = min(limit_s, probe_lmt / speed) if speed else None if spec.probe_lmt else limit_s
-        elif law and probes:
-            worth = float(reach.warm_up.worth(probes))
-            hits = law.hits(runs, worth)
-            hopeless = bool(law.hit_ratios(runs * worth).mean() < HOPELESS_CHANCE)
-            cpu_s = speed and _probes_of_one_run(reach, law, probes) / speed
-            if spec.stop == "first_hit":
-                hits = law.hits(1, runs * worth)
-                cpu_s = speed and _probes_of_one_run(reach, law, probes, sharers=runs) / speed
-        hours = None
-        if cpu_s is not None and math.isfinite(cpu_s):
-            hours = runs * cpu_s * load_factor / 3600 - hours_before
-            hours_before += hours
-        best = None
-        if probes and reach.tail:
-            best = reach.best_energy(np.full(runs, probes), target, stops_all=spec.stop == "first_hit")
-        basis = law.basis if law else UNKNOWN if target is not None else reach.source if best else "no target"
-        cells.append(
-            CellForecast(
-                *(series.solver, series.length, target, t_lmt_s, runs, hits[0], hours, basis, hopeless),
-                *hits[1:],
-                *(best.quantiles() if best else ()),
-            )
+    spec: Spec, evidence: Evidence, series: Series, speed: float | None, load: float, ending: Ending | None
+) -> Iterator[CellForecast]:
+    """Core-hours are on the spec's clock, as its limits are."""
+    runs, hours_before = spec.run_count // len(spec.series), 0.0
+    for limits in spec.ladder[-1:] if ending else spec.ladder:
+        own = limits._replace(t_lmt_s=ending.limit_s) if ending and ending.limit_s < math.inf else limits
+        if (probes := probes_within(own, speed, load)) is None:
+            found = Forecast(UNKNOWN, caution="No forecast, because the solver's speed is not known.")
+            # A target that is out of reach is so at any speed.
+            if (at_any_speed := forecast(evidence, series, runs, math.inf)).hits[2] == 0:
+                found = replace(
+                    found, basis=at_any_speed.basis, hits=(0.0, 0, 0), hopeless=at_any_speed.hopeless
+                )
+        else:
+            found = forecast(evidence, series, runs, probes, first_hit=spec.stop == "first_hit")
+        if found.probes is not None and speed:
+            hours = found.probes / speed * (load if spec.clock == "wall" else 1) / 3600
+        else:
+            is_timed = found.hits[2] == 0 and own.t_lmt_s and not own.probe_lmt
+            hours = runs * (own.t_lmt_s or 0) / 3600 if is_timed else math.inf
+        added = hours - hours_before if hours < math.inf else None
+        hours_before = hours if hours < math.inf else 0.0
+        yield CellForecast(
+            *(series.solver, series.length, series.target, limits.t_lmt_s, runs, found.hits[0], added),
+            *(found.basis, found.hopeless, *found.hits[1:], *found.energy),
+            ceiling=found.is_ceiling,
+            grounds=found.grounds,
+            reach=found.reach,
+            caution=found.caution,
+            settles=ending.settles if ending else None,
         )
-    return cells
 
 
-def _probes_of_one_run(reach: Reach, law: Law, limit: float, sharers: int = 1) -> float:
-    """On average, until it meets its limit, or one of `sharers` runs side by side hits."""
-    if math.isinf(law.mean):
-        return limit
-    mean, early = law.mean / sharers, min(limit, reach.warm_up.probes)
-    early_mean = mean * math.exp(min(reach.warm_up.log_gain, 100))
-    later = -mean * math.expm1(-(limit - early) / mean)
-    return -early_mean * math.expm1(-early / early_mean) + math.exp(-early / early_mean) * later
-
-
-def _notes_without_pilot(cells: list[CellForecast]) -> list[str]:
-    notes = []
-    if any(cell.basis == PUBLISHED for cell in cells):
-        notes.append("A single L is often two or three times harder or easier than the published model.")
-    if unknown := [cell.L for cell in cells if cell.basis == UNKNOWN]:
-        notes.append(
-            f"Unknown at {listed(unknown)}: the paper's models hold only for its own solvers, and for "
-            "targets that are proven or likely optima. Add --pilot 60s to try these solvers and targets."
+def _notes(spec: Spec, pilot: "Pilot | None", cells: list[CellForecast]) -> Iterator[str]:
+    if pilot:
+        runs = format_duration(pilot.longest_run_s)
+        yield f"The pilot took {format_duration(pilot.cpu_s)} of CPU time, in runs of up to {runs}."
+    if pilot and pilot.untried:
+        yield (
+            f"It had no time for {len(pilot.untried):,} of {len(spec.series):,} pairs of solver and L, at "
+            f"{listed(one.length for one in pilot.untried)}. Give it longer."
         )
-    elif any(cell.valueBest is None for cell in cells):
-        notes.append("Add --pilot 60s for the best energies to expect.")
-    return notes
-
-
-def _pilot_notes(spec: Spec, pilot: "Pilot", cells: list[CellForecast]) -> list[str]:
-    notes = [
-        f"The pilot took {format_duration(pilot.cpu_s)} of CPU time, in runs of up to "
-        f"{format_duration(pilot.longest_run_s)}."
-    ]
-    untried = {(series.solver, series.length) for series in pilot.untried}
-    vague = [
-        cell.L
-        for cell in cells
-        if (cell.solver, cell.L) not in untried
-        and (cell.hitsHigh is None or cell.hitsHigh - (cell.hitsLow or 0) > max(_VAGUE_SHARE * cell.N, 3))
-    ]
-    if untried:
-        notes.append(
-            f"It had no time for {len(untried):,} of {len(spec.series):,} pairs of solver and L, at "
-            f"{listed(length for _, length in untried)}. Give it longer."
-        )
-    if vague:
-        notes.append(f"It could not determine the hits at {listed(vague)}. A longer pilot narrows them.")
-    if published := [cell.L for cell in cells if cell.basis == PUBLISHED]:
-        notes.append(f"The optimum at {listed(published)} is beyond it, and the paper's model stands in.")
-    if (spec.t_lmts_s[-1] or 0) > _FAR_BEYOND * pilot.longest_run_s:
-        notes.append(
-            "It cannot see whether a solver learns, or runs dry, in runs so much longer than its own."
-        )
-    return notes
+    if not pilot and any(cell.hits is None or cell.valueBest is None for cell in cells):
+        yield "Add --pilot 60s to try these solvers and lengths, for the figures that are missing."
+    if spec.stop == "first_hit":
+        yield "Each length stops at its first hit, so its hits are the chance of one. Rivals cut the cost."
+    if spec.on_improve == "new_series":
+        yield "Each new series, which follows a value below the target, costs up to as much again."
+    if spec.repeats_to_settle:
+        settled = [cell for cell in cells if cell.settles]
+        hours = format_amount(_total([cell.core_hours for cell in settled]))
+        where = f"{listed(cell.L for cell in settled)}, for {hours} core-hours" if settled else "no length"
+        yield f"Expected to settle: {where}. A single L often takes two or three times more or less."
+        if unknown := [cell.L for cell in cells if cell.settles is None]:
+            yield f"No forecast of settling at {listed(unknown)}, because no model covers that solver."
+        yield from repeats_in_doubt((cell.solver, cell.L) for cell in cells)
 
 
 def _warn_of_hopeless(cells: list[CellForecast]) -> None:
@@ -248,7 +208,28 @@ def _warn_of_hopeless(cells: list[CellForecast]) -> None:
             f"{solver}: reaching the target is hopeless at {lengths}, with a chance of any hit under "
             f"{HOPELESS_CHANCE:.0%}. These runs will use their whole limit, and give best values only.",
             LabsgridWarning,
-            stacklevel=3,
+            stacklevel=4,
+        )
+
+
+def _warn_of_idle_hours(spec: Spec, evidence: Evidence, cells: dict[Series, list[CellForecast]]) -> None:
+    """Of runs that no target will stop, where under half of their hours would settle the length."""
+    idle: dict[Series, float] = {}
+    for series, own in cells.items():
+        hours = _total([cell.core_hours for cell in own]) or 0.0
+        best = replace(series, solver=_SETTLING_SOLVER[series.space])
+        speed = evidence.speed(best.solver, best.length) or reference_speed(best.solver, best.length)
+        if own[-1].hitsHigh == 0 and hours > 1 and speed and not spec.starts:
+            need_h = 100 * (probes_to_settle(evidence, best, 100, DEFAULT_REPEATS) or math.inf) / speed / 3600
+            idle[series] = hours - need_h if need_h < hours / 2 else 0.0
+    if wasteful := [series for series in idle if idle[series]]:
+        solvers = " or ".join(dict.fromkeys(_SETTLING_SOLVER[series.space] for series in wasteful))
+        warnings.warn(
+            f"At {listed(series.length for series in wasteful)} most hours will buy nothing: about "
+            f"{format_amount(sum(idle.values()))} core-hours come after {solvers} would have settled them. "
+            "'stop: settled' ends a length then, and a 'budget' passes its hours on to the others.",
+            LabsgridWarning,
+            stacklevel=4,
         )
 
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from labsgrid.analysis.published import target_kind
-from labsgrid.analysis.reach.runs import RUN_COLUMNS
+from labsgrid.analysis.forecasts.runs import RUN_COLUMNS
 from labsgrid.common.errors import LabsgridError, LabsgridWarning, listed
 from labsgrid.problem.known import in_words, known
 from labsgrid.running.program_search import ProgramSearch
@@ -29,8 +28,6 @@ _RUN_S, _FEWEST_RUNS, _USUAL_RUNS = 0.25, 10, 32
 """Runs last long enough for a few deep dives if ten of them fit, and longer only once there are 32."""
 _ENOUGH_HITS = 400
 _LEAST_SHARE_S = 0.1
-_BRIEF_SHARE, _BRIEF_RUNS, _BRIEF_BELOW_HITS = 0.4, 600, 8
-"""For an optimum that is seldom hit, this share of the time goes to many brief runs, some of which repeat."""
 _PROGRAM_START_S = 0.02
 _IDLE_FACTOR = 100
 """A program that gets under a hundredth of a core is waiting for something, and its CPU limit never comes."""
@@ -41,7 +38,6 @@ Progress = Callable[[str, float], None]
 @dataclass(frozen=True)
 class Pilot:
     runs: pa.Table
-    brief_runs: pa.Table
     cpu_s: float
     longest_run_s: float
     untried: tuple[Series, ...]
@@ -54,7 +50,6 @@ def run_pilot(spec: Spec, budget_s: float, progress: Progress | None = None) -> 
     if len(chosen) > most:
         chosen = [chosen[place] for place in np.linspace(0, len(chosen) - 1, most).round().astype(int)]
     runs: list[Record] = []
-    brief: list[Record] = []
     spent_s, tried = 0.0, set()
     for done, series in enumerate(chosen):
         if spent_s >= budget_s:
@@ -69,12 +64,11 @@ def run_pilot(spec: Spec, budget_s: float, progress: Progress | None = None) -> 
                 f"the pilot of {series.solver} failed at L={series.length}: "
                 f"{error if isinstance(error, LabsgridError) else repr(error)}"
             ) from error
-        runs, brief, spent_s = runs + trial.runs, brief + trial.brief, spent_s + trial.spent_s
+        runs, spent_s = runs + trial.runs, spent_s + trial.spent_s
         tried.add(series)
-    _warn_of_finds(runs + brief)
+    _warn_of_finds(runs)
     return Pilot(
         pa.Table.from_pylist(runs, PILOT_SCHEMA),
-        pa.Table.from_pylist(brief, PILOT_SCHEMA),
         spent_s,
         max(record["runtime"] or 0 for record in runs),
         tuple(series for series in spec.series if series not in tried),
@@ -87,7 +81,6 @@ class _Trial:
         self._seeds: Iterator[int] = itertools.count(FIRST_SEED)
         self._program, self._run_s = spec.program_of(series.solver), share_s
         self.runs: list[Record] = []
-        self.brief: list[Record] = []
         self.spent_s = 0.0
 
     def perform(self) -> None:
@@ -99,40 +92,14 @@ class _Trial:
             run_s = max(run_s, _RUN_S)
         # A campaign of short runs is best foretold by runs of the same length.
         self._run_s = min(run_s, self._spec.t_lmts_s[-1] or run_s)
-        self._fill(self.runs, self._whole_run, (1 - _BRIEF_SHARE) * share_s)
-        is_hard = series.target is not None and _hits(self.runs) < _BRIEF_BELOW_HITS
-        if (
-            is_hard
-            and not self._program
-            and target_kind(series.length, series.space, series.target or 0) != "easier"
-        ):
-            brief_s = min(_BRIEF_SHARE * share_s / _BRIEF_RUNS, self._run_s)
-            speed = sum(run["cntProbe"] for run in self.runs) / max(
-                sum(run["runtime"] for run in self.runs), 1e-9
-            )
-            # Repeats are counted against probes. The time only bounds a solver that is slow to start.
-            limits = Limits(4 * brief_s, min(int(speed * brief_s) + 1, self._spec.probe_lmt or 2**62), "cpu")
-            self._fill(self.brief, lambda: self._search(self._next_run(), limits), share_s)
-        else:
-            self._fill(self.runs, self._whole_run, share_s)
+        last_s, hits = 0.0, 0
+        while not self.runs or (self.spent_s + last_s / 2 < share_s and hits < _ENOUGH_HITS):
+            before_s, run = self.spent_s, Run(series.solver, series.length, next(self._seeds), series.target)
+            self.runs.append(self._outside_run(run, self._program) if self._program else self._search(run))
+            hits, last_s = hits + (not self.runs[-1]["isCensored"]), self.spent_s - before_s
 
-    def _fill(self, records: list[Record], make: Callable[[], Record], until_s: float) -> None:
-        hits, last_s = _hits(records), 0.0
-        while not records or (self.spent_s + last_s / 2 < until_s and hits < _ENOUGH_HITS):
-            before_s = self.spent_s
-            records.append(make())
-            hits, last_s = hits + (not records[-1]["isCensored"]), self.spent_s - before_s
-
-    def _next_run(self) -> Run:
-        return Run(self._series.solver, self._series.length, next(self._seeds), self._series.target)
-
-    def _whole_run(self) -> Record:
-        if self._program:
-            return self._outside_run(self._next_run(), self._program)
-        return self._search(self._next_run(), Limits(self._run_s, self._spec.probe_lmt, "cpu"))
-
-    def _search(self, run: Run, limits: Limits) -> Record:
-        began_s = time.thread_time()
+    def _search(self, run: Run) -> Record:
+        began_s, limits = time.thread_time(), Limits(self._run_s, self._spec.probe_lmt, "cpu")
         search = Search(run, init=self._spec.start_of(run))
         while not search.is_over(limits):
             search.advance(limits)
@@ -154,10 +121,6 @@ class _Trial:
                 if search.probes or self._run_s >= longest_s or time.monotonic() >= given_up_s:
                     return search.record(limits)
             self._run_s = min(4 * self._run_s, longest_s)
-
-
-def _hits(records: list[Record]) -> int:
-    return sum(not record["isCensored"] for record in records)
 
 
 def _warn_of_finds(records: list[Record]) -> None:

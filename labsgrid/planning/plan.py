@@ -1,6 +1,6 @@
 """What a spec would cost and yield, before anything is spent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 from labsgrid.cluster.preview import preview_jobs
 from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import parse_duration_s
-from labsgrid.planning.hits_and_cost import CellForecast, forecast
+from labsgrid.planning.hits_and_cost import CellForecast, expect
 from labsgrid.problem.known import known
 from labsgrid.spec.known_targets import note_on_known_values
 from labsgrid.spec.spec import check_limits_fit_job
@@ -41,6 +41,8 @@ class Plan:
     """The same script, since any job may drive."""
     cells: tuple[CellForecast, ...]
     notes: tuple[str, ...]
+    in_rounds: bool = False
+    """Then `tasks` counts those up to the present round."""
 
 
 def plan(
@@ -48,15 +50,17 @@ def plan(
     *,
     cluster: PathArgument | None = None,
     out: PathArgument | None = None,
-    records: PathArgument | None = None,
+    records: PathArgument | Sequence[PathArgument] | None = None,
     measure: bool = False,
     pilot: float | str | None = None,
     progress: Callable[[str, float], None] | None = None,
+    like: str | Sequence[str] = (),
 ) -> Plan:
     """Check a spec and say what it would take. It writes no results and submits nothing.
 
-    Expectations rest on the results folder `records` (by default the campaign's own), and elsewhere on
-    published models. `measure` times the solvers on this machine first. `pilot` is the CPU time, in
+    Expectations rest on the results folders `records` (by default the campaign's own), and elsewhere on
+    published models. The runs of the solvers in `like` stand in for others of their family.
+    `measure` times the solvers on this machine first. `pilot` is the CPU time, in
     seconds or like "1m", to spend on trying the spec's own searches; `progress` is told the share spent.
     """
     if isinstance(spec, str | PathLike) and Path(spec).is_dir():
@@ -67,22 +71,29 @@ def plan(
     profile = resolved.cluster
     has_begun = folder.manifest.exists()
     ledger = read_progress(folder, resolved).ledger if has_begun else Ledger(resolved)
-    earlier = Folder.existing(records).root if records else folder.root if has_begun else None
+    given = [records] if isinstance(records, str | PathLike) else records or []
+    earlier = [Folder.existing(one).root for one in given] or [folder.root] * has_begun
+    own_note = None
+    if ledger.done and folder.root.resolve() not in [one.resolve() for one in earlier]:
+        own_note = f"Left out: the campaign's own runs. --from {folder.root} brings them in."
     trial = None
     if pilot is not None:
         from labsgrid.planning.pilot import run_pilot
 
         trial = run_pilot(resolved, parse_duration_s(str(pilot)), progress)
-    expected = forecast(resolved, earlier, measure=measure, pilot=trial)
+    expected = expect(
+        resolved, earlier, like=[like] if isinstance(like, str) else like, measure=measure, pilot=trial
+    )
 
-    t_lmt_s = resolved.t_lmts_s[-1]
+    t_lmt_s = resolved.mean_run_max_s
     batch = None if profile.kind == "local" else preview_jobs(resolved, folder)
     spaces = {series.solver: series.space for series in resolved.series}
+    notes = (*expected.notes, own_note, note_on_known_values(resolved), *(batch.notes if batch else ()))
     jobs = batch.at_once if batch else None
     return Plan(
         name=resolved.name,
         folder=str(folder.root),
-        tasks=ledger.total if has_begun else resolved.task_count,
+        tasks=ledger.total if has_begun or ledger.rounds else resolved.task_count,
         done=ledger.done,
         core_hours_max=None if t_lmt_s is None else resolved.run_count * t_lmt_s / 3600,
         core_hours_expected=expected.core_hours,
@@ -96,7 +107,6 @@ def plan(
         job_script=batch.script if batch else None,
         driver_script=batch.script if batch else None,
         cells=tuple(replace(cell, **vars(known(cell.L, spaces[cell.solver]))) for cell in expected.cells),
-        notes=tuple(
-            filter(None, (*expected.notes, note_on_known_values(resolved), *(batch.notes if batch else ())))
-        ),
+        notes=tuple(filter(None, notes)),
+        in_rounds=resolved.goes_in_rounds,
     )

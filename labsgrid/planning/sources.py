@@ -1,83 +1,74 @@
-"""What a plan rests on: a pilot, earlier runs and the paper's models, brought together for each series."""
+"""What a plan rests on: earlier folders and a pilot, and the runs that it leaves out."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from labsgrid.analysis.reach.laws import Guess
-from labsgrid.analysis.reach.reach import Reach, reaches_of
-from labsgrid.analysis.reach.runs import Runs, runs_by_length
-from labsgrid.planning.speeds import Speeds, recorded_speeds
-from labsgrid.spec.spec import Series, Spec
+from labsgrid.analysis.forecasts.evidence import Evidence
+from labsgrid.analysis.forecasts.runs import runs_by_length
+from labsgrid.common.errors import InputError, quoted, suggest
+from labsgrid.solvers.names import split_solver_name
+from labsgrid.spec.spec import Spec
 
 if TYPE_CHECKING:
-    from labsgrid.analysis.predictions.evidence import Evidence
     from labsgrid.planning.pilot import Pilot
 
-EARLIER, PILOT = "earlier runs", "pilot"
 
-
-class Sources:
-    def __init__(self, spec: Spec, earlier: Path | None, pilot: "Pilot | None") -> None:
-        self._evidence = _read(spec, earlier) if earlier else None
-        self.load_factor = _load_factor(self._evidence) if self._evidence else None
-        self.earlier_speeds = recorded_speeds(earlier) if earlier else {}
-        solvers = {series.solver for series in spec.series}
-        past = {
-            k: runs for k, runs in (self._evidence.runs if self._evidence else {}).items() if k[0] in solvers
-        }
-        trial = runs_by_length(pilot.runs) if pilot else {}
-        self.pilot_speeds = _speeds(trial)
-        joined = past | {key: _joined(runs, past.get(key)) for key, runs in trial.items()}
-        reaches = reaches_of(joined.values(), EARLIER, runs_by_length(pilot.brief_runs) if pilot else None)
-        self._reaches = {
-            key: reach
-            if key not in trial
-            else replace(reach, source="pilot, earlier" if key in past else PILOT)
-            for key, reach in reaches.items()
-        }
-
-    def reach(self, series: Series) -> Reach:
-        key = (series.solver, series.length)
-        return (self._reaches.get(key) or Reach(*key, series.space)).with_published_model()
-
-    def modelled(self, series: Series) -> Guess | None:
-        """By the other lengths of the earlier runs."""
-        if self._evidence is None:
-            return None
-        return self._evidence.guess(series.solver, series.length, series.target, f"model of {EARLIER}")
-
-
-def _read(spec: Spec, folder: Path) -> "Evidence":
-    from labsgrid.analysis.predictions.evidence import Evidence
+def earlier_evidence(spec: Spec, folders: Sequence[Path], like: Sequence[str]) -> tuple[Evidence, list[str]]:
+    """With a note for each solver whose runs stand in for another's, or are left out."""
+    parts = ("records", "inbox", "checkpoints")
+    if not (folders := [one for one in folders if any(any(one.glob(f"{part}/*.*")) for part in parts)]):
+        if like:
+            raise InputError("--like names a solver of earlier runs, and there are none. Add --from DIR.")
+        return Evidence(), []
+    from labsgrid.analysis.forecasts.models import Models
     from labsgrid.store.reading import read_results
 
-    cells = read_results(folder, []).records.group_by(["solver", "L", "valueTarget"]).aggregate([])
-    wanted = {(series.solver, series.length): series.target for series in spec.series}
-    has_other_targets = any(
-        wanted.get((cell["solver"], cell["L"])) not in (None, cell["valueTarget"])
-        for cell in cells.to_pylist()
-    )
-    return Evidence(folder, logs=has_other_targets)
+    keys = ["solver", "L", "valueTarget"]
+    tables = [read_results(folder, []).records.group_by(keys) for folder in folders]
+    cells = [cell for table in tables for cell in table.aggregate([("seed", "count_distinct")]).to_pylist()]
+    runs = sum((Counter({cell["solver"]: cell["seed_count_distinct"]}) for cell in cells), Counter[str]())
+    stand_ins, notes = _stand_ins(spec, runs, like)
+    wanted = {(stand_ins.get(one.solver, one.solver), one.length): one.target for one in spec.series}
+    logs = any(wanted.get((one["solver"], one["L"])) not in (None, one["valueTarget"]) for one in cells)
+    evidence = Models(folders, logs=logs, stand_ins=stand_ins).evidence
+    named = {key: replace(own, source="earlier runs") for key, own in evidence.runs.items()}
+    return replace(evidence, runs=named), notes
 
 
-def _load_factor(evidence: "Evidence") -> float | None:
-    from labsgrid.analysis.predictions import measured_load_factor
+def _stand_ins(spec: Spec, runs: Counter[str], like: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """Other parameters make another search, so only the user can say that two solvers are alike."""
+    solvers = list(dict.fromkeys(one.solver for one in spec.series))
 
-    return measured_load_factor(evidence.tasks)
+    def kin_of(other: str) -> list[str]:
+        family = split_solver_name(other)[0].partition("@")[0]
+        return [one for one in solvers if one not in runs and split_solver_name(one)[0] == family]
+
+    for name in like:
+        if name not in runs:
+            raise InputError(f"--like: no earlier run is of {quoted(name)}. {suggest(name, runs)}")
+        if not kin_of(name):
+            raise InputError(f"--like: the spec has no solver of the family of {name} that lacks runs.")
+    stand_ins = {solver: other for other in like for solver in kin_of(other)}
+    notes = [f"The runs of {other} stand in for {solver}." for solver, other in stand_ins.items()]
+    for other in (name for name in runs if name not in (*solvers, *stand_ins.values())):
+        kin = [solver for solver in kin_of(other) if solver not in stand_ins]
+        reason = f"they are not runs of {kin[0]}. --like '{other}' brings them in" if kin else ""
+        notes.append(
+            f"Left out: {runs[other]:,} runs of {other}, as {reason or 'the spec has no use for them'}."
+        )
+    return stand_ins, notes
 
 
-def _joined(trial: Runs, past: Runs | None) -> Runs:
+def with_pilot(evidence: Evidence, pilot: "Pilot") -> Evidence:
     import pyarrow as pa
 
-    if past is None or past.counts_probes != trial.counts_probes:
-        return trial
-    return replace(trial, table=pa.concat_tables([trial.table, past.table], promote_options="default"))
-
-
-def _speeds(found: dict[tuple[str, int], Runs]) -> Speeds:
-    speeds: Speeds = {}
-    for (solver, length), runs in found.items():
-        if speed := runs.speed():
-            speeds.setdefault(solver, {})[length] = speed
-    return speeds
+    joined = dict(evidence.runs)
+    for key, trial in runs_by_length(pilot.runs).items():
+        joined[key] = replace(trial, source="pilot")
+        if (past := evidence.runs.get(key)) and past.counts_probes == trial.counts_probes:
+            table = pa.concat_tables([trial.table, past.table], promote_options="default")
+            joined[key] = replace(trial, table=table, source="pilot, earlier")
+    return replace(evidence, runs=joined)

@@ -11,14 +11,12 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from labsgrid.analysis.forecasts.evidence import Speeds, speed_at
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.files import write_atomically
 from labsgrid.common.machine import cache_folder, cpu_model
 from labsgrid.common.version import __version__
 from labsgrid.spec.task import START_UP_S, Limits, Run
-
-Speeds = dict[str, dict[int, float]]
-"""Probes for each CPU second, by solver and L."""
 
 REFERENCE_CPU = "a 2.6 GHz Xeon with AVX-512"
 # From `measure_speeds`, for the solvers that have a published model.
@@ -30,17 +28,6 @@ _REFERENCE: Speeds = {
     "lMAts": {27: 3.4e8, 57: 8.7e8, 87: 1.1e9},
 }
 _MEASURE_S = 0.2
-
-
-def speed_at(speeds: Speeds, solver: str, length: int) -> float | None:
-    """Interpolated on log scales between the nearest lengths, and held level beyond them."""
-    known = speeds.get(solver)
-    if not known:
-        return None
-    below = max((other for other in known if other <= length), default=min(known))
-    above = min((other for other in known if other >= length), default=max(known))
-    share = math.log(length / below) / math.log(above / below) if above != below else 0
-    return known[below] * (known[above] / known[below]) ** share
 
 
 def reference_speed(solver: str, length: int) -> float | None:
@@ -78,27 +65,21 @@ def measure_speeds(wanted: Iterable[tuple[str, int]]) -> Speeds:
     return speeds
 
 
-def recorded_speeds(folder: str | PathLike[str], cpu: str | None = None) -> Speeds:
-    """All probes over all CPU time in a results folder, on one CPU model or on any."""
+def remember_speeds(folder: str | PathLike[str]) -> None:
+    """Note the speeds of the runs that this CPU model made."""
     import pyarrow.compute as pc
 
     from labsgrid.store.reading import read_results
 
     records = read_results(folder, ["cntProbe", "runtime", "cpuModel"]).records
     records = records.filter((pc.field("runtime") >= START_UP_S) & (pc.field("cntProbe") > 0))
-    if cpu is not None:
-        records = records.filter(pc.field("cpuModel") == cpu)
+    records = records.filter(pc.field("cpuModel") == cpu_model())
     speeds: Speeds = {}
     for row in (
         records.group_by(["solver", "L"]).aggregate([("cntProbe", "mean"), ("runtime", "mean")]).to_pylist()
     ):
         speeds.setdefault(row["solver"], {})[row["L"]] = row["cntProbe_mean"] / row["runtime_mean"]
-    return speeds
-
-
-def remember_speeds(folder: str | PathLike[str]) -> None:
-    """Note the speeds of the runs that this CPU model made."""
-    _note(recorded_speeds(folder, cpu_model()))
+    _note(speeds)
 
 
 def _note(speeds: Speeds) -> None:

@@ -16,6 +16,11 @@ TextRows = list[dict[str, str]]
 """Rows that map the same headers to their cells."""
 
 
+def without_empty_columns(rows: TextRows) -> TextRows:
+    headers = [header for header in (rows[0] if rows else ()) if any(row[header] != "-" for row in rows)]
+    return [{header: row[header] for header in headers} for row in rows]
+
+
 def known_columns(row: Any) -> dict[str, str]:
     """For a row with the fields of `Known`. A bound says more than the stale value above it."""
     if row.valueBound:
@@ -149,6 +154,6 @@ def prediction_table(row: "Prediction") -> TextRows:
         value, low, high = (getattr(row, name + end) for end in ("", "Low", "High"))
         if value is not None or name == "mean":
             spread = {"95% interval": interval(low, high, show)} if row.solver else {}
-            shown = "out of range" if value is None else show(value)
+            shown = show(value) if value is not None else "no forecast" if row.caution else "out of range"
             table.append({"quantity": name, "value": shown, **spread, "meaning": meaning})
     return table

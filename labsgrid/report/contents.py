@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,12 +13,16 @@ from labsgrid.analysis.comparisons.pairs import Comparison, compare_pairs
 from labsgrid.analysis.comparisons.ranking import Ranking, ranking_of
 from labsgrid.analysis.exponential import Estimate
 from labsgrid.analysis.fits import Fit, fits_of, load_for_models, model_line, modelled_series
+from labsgrid.analysis.forecasts.evidence import Evidence
+from labsgrid.analysis.forecasts.models import Models
+from labsgrid.analysis.forecasts.outlook import Outlook, outlook
 from labsgrid.analysis.growth import Line
 from labsgrid.analysis.model_checks import ModelCheck, model_checks
 from labsgrid.analysis.predictions import optimum_chance
 from labsgrid.analysis.published import space_of
 from labsgrid.analysis.records import Source, folder_paths, load, streams_of
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
+from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
 from labsgrid.cluster.status.progress import Status
 from labsgrid.cluster.status.query import status
@@ -26,6 +31,7 @@ from labsgrid.problem.known import Verdict, verdict_on
 from labsgrid.problem.sequence import Space, merit_factor
 from labsgrid.problem.tables import TableEntry, best_known, table
 from labsgrid.solvers.names import solver_order
+from labsgrid.solvers.repeats import Repeats, why_repeats_do_not_count
 from labsgrid.store.folder import Folder
 from labsgrid.store.record import SCHEMA
 
@@ -34,7 +40,7 @@ MOST_SOLVERS_IN_ALL_PAIRS = 3
 ONE_LENGTH = "At one length"
 """The section that follows the reader's choice of L."""
 FIRM_HITS, FIRM_LENGTHS = 5, 3
-"""The report draws conclusions from a model only if it has this many hits at each of this many lengths."""
+"""A model is used only if it surely grows, and has this many hits at each of this many lengths."""
 
 
 @dataclass(frozen=True)
@@ -117,11 +123,46 @@ class Contents:
         return ", ".join(self.tasks["campaign"].dropna().unique()) or "Records"
 
     @cached_property
-    def allocations(self) -> list[Status]:
-        """Of the campaigns whose folders tell how many core-hours their workers held."""
-        folders = [] if isinstance(self._source, pd.DataFrame) else folder_paths(self._source)
-        statuses = [status(folder) for folder in folders if Folder.existing(folder).facts.is_dir()]
-        return [one for one in statuses if one.core_hours_held]
+    def folders(self) -> list[Path]:
+        return [] if isinstance(self._source, pd.DataFrame) else folder_paths(self._source)
+
+    @cached_property
+    def outlook(self) -> list[Outlook]:
+        return [row for folder in self.folders for row in outlook(folder)]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Models(self._source, min_length=self._min_length).evidence
+
+    @cached_property
+    def repeats(self) -> dict[int, Repeats]:
+        return repeats_by_length(self.tasks)
+
+    @cached_property
+    def repeats_needed(self) -> int:
+        return repeats_to_settle(self.folders)
+
+    def repeats_of(self, best: Best) -> int | None:
+        """None for a solver whose runs do not count, or that did not reach the length's lowest energy."""
+        is_lowest = all(best.energy <= other.energy for other in self.lowest if other.L == best.L)
+        return (
+            self.repeats[best.L].seeds
+            if is_lowest and not why_repeats_do_not_count(best.solver, best.L)
+            else None
+        )
+
+    def is_settled(self, best: Best) -> bool:
+        return (self.repeats_of(best) or 0) >= self.repeats_needed
+
+    @cached_property
+    def statuses(self) -> list[Status]:
+        """Of the campaigns whose folders tell more than their records: the hours held, or a budget."""
+        opened = [Folder.existing(folder) for folder in self.folders]
+        return [
+            status(one.root)
+            for one in opened
+            if one.facts.is_dir() or ((spec := one.read_spec()) and spec.goes_in_rounds)
+        ]
 
     @cached_property
     def solvers(self) -> list[str]:
@@ -159,6 +200,8 @@ class Contents:
         fits = {fit.variable: fit for fit in all_fits if fit.method == "censored"}
         lengths, samples = fits["cntProbe"].lengths if "cntProbe" in fits else (), series.samples("cntProbe")
         if sum(samples[length].hits >= FIRM_HITS for length in lengths) < FIRM_LENGTHS:
+            return None
+        if (fits["cntProbe"].b_low or 0) <= 1:
             return None
         lines = {
             name: line for name in fits if (line := model_line(series, name, keeps_short=self._keeps_short))

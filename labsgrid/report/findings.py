@@ -10,6 +10,7 @@ from labsgrid.analysis.published import probe_model
 from labsgrid.analysis.records import runs_of
 from labsgrid.analysis.summaries import Summary
 from labsgrid.common.errors import listed
+from labsgrid.common.quantities import format_amount
 from labsgrid.presentation.comparisons import crossing_sentence, effort_text, ranking_title, verdict
 from labsgrid.presentation.numbers import duration, fixed, interval
 from labsgrid.problem.known import CAVEAT, VERDICT_MEANINGS, in_words
@@ -21,13 +22,14 @@ from labsgrid.report.contents import (
     Contents,
     is_stale,
 )
+from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
 from labsgrid.spec.task import FIRST_HIT
 
 _MOST_NAMED = 6
 
 
 def findings(contents: Contents) -> list[str]:
-    kinds = (_ranking, _crossings, _best_values, _outcome, _models)
+    kinds = (_ranking, _crossings, _best_values, _settled, _outcome, _models)
     return [sentence for kind in kinds for sentence in kind(contents)]
 
 
@@ -58,6 +60,20 @@ def _best_values(contents: Contents) -> Iterator[str]:
         )
     if len({best.L for best in bests}) > 1:
         yield f"At the greatest length, the best result is {_named(bests[-1:])}."
+
+
+def _settled(contents: Contents) -> Iterator[str]:
+    if settled := [best.L for best in contents.bests if contents.is_settled(best)]:
+        proven = {best.L for best in contents.bests if best.known and best.known.proven}
+        if set(settled) - proven or any(one.repeats_to_settle for one in contents.statuses):
+            yield f"At {listed(settled, 25)} the best energy is {settled_in_words(contents.repeats_needed)}"
+    for one in contents.statuses:
+        if one.repeats_to_settle:
+            yield from repeats_in_doubt((best.solver, best.L) for best in contents.bests)
+        if one.budget_hours:
+            share = (one.budget_hours_used or 0) / one.budget_hours
+            budget = format_amount(one.budget_hours)
+            yield f"{one.name} has used {share:.0%} of its budget of {budget} core-hours."
 
 
 def _named(bests: list[Best]) -> str:
@@ -96,7 +112,7 @@ def _outcome(contents: Contents) -> Iterator[str]:
 
 def _models(contents: Contents) -> Iterator[str]:
     """The figures are those of `fit`, so that the page and the command never disagree."""
-    stated = [model for model in contents.models if (model.fits["cntProbe"].b_low or 0) > 1]
+    stated = contents.models
     for model in stated[:_MOST_NAMED]:
         fit, solved = model.fits["cntProbe"], model.solved("cntProbe")
         published = probe_model(fit.solver, solved[-1]) if model.series.kind == "optimum" else None

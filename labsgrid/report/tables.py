@@ -19,8 +19,9 @@ from labsgrid.presentation.comparisons import (
     ratio_table,
     verdict,
 )
+from labsgrid.presentation.forecasts import REACH_MEANING, cautions, outlook_table
 from labsgrid.presentation.numbers import duration, fixed, interval, limits, number, percent, whole
-from labsgrid.presentation.tables import TextRows, fit_table, summary_table
+from labsgrid.presentation.tables import TextRows, fit_table, summary_table, without_empty_columns
 from labsgrid.problem.known import TRUST_MEANINGS, VERDICT_MEANINGS, known
 from labsgrid.problem.notations import encode
 from labsgrid.report.contents import ONE_LENGTH, Contents, status_of
@@ -28,12 +29,11 @@ from labsgrid.report.table import Records, Table
 
 
 def tables(contents: Contents) -> list[Table]:
-    return [replace(table, rows=_filled(table.rows)) for table in _all_tables(contents) if table.rows]
-
-
-def _filled(rows: TextRows) -> TextRows:
-    headers = [header for header in rows[0] if any(row[header] != "-" for row in rows)]
-    return [{header: row[header] for header in headers} for row in rows]
+    return [
+        replace(table, rows=without_empty_columns(table.rows))
+        for table in _all_tables(contents)
+        if table.rows
+    ]
 
 
 def _all_tables(contents: Contents) -> Iterator[Table]:
@@ -89,9 +89,18 @@ def _all_tables(contents: Contents) -> Iterator[Table]:
     )
     yield Table(
         "Predictions",
+        "outlook",
+        "Outlook for the end of the campaign",
+        "\n".join([f"With 95% intervals. {REACH_MEANING}", *cautions(contents.outlook)]),
+        outlook_table(contents.outlook),
+        list(map(vars, contents.outlook)),
+    )
+    yield Table(
+        "Predictions",
         "hits",
-        "Predicted and observed",
-        "The censored model of these same runs gives the predictions. solvP_ser is the CPU time in which all "
+        "The model against the runs",
+        "This tests the censored model on its own runs, and is no forecast: at a length that has runs, a "
+        "forecast goes by those. solvP_ser is the CPU time in which all "
         "runs hit with probability 0.99; the observed time is a lower bound where runs were censored.",
         *_predicted_and_observed(contents),
     )
@@ -190,6 +199,8 @@ def _best_values(contents: Contents) -> tuple[TextRows, Records]:
             "coordBest": best.sequence,
             **vars(known(best.L, best.space)),
             "verdict": best.verdict,
+            "repeats": contents.repeats_of(best),
+            "settled": contents.is_settled(best),
         }
         for best in contents.bests
     ]
@@ -210,6 +221,8 @@ def _best_values(contents: Contents) -> tuple[TextRows, Records]:
             "labsgrid's": whole(one["valueOwn"]),
             "gain on table": whole(one["gainOnTable"]),
             "verdict": one["verdict"],
+            "repeats": whole(one["repeats"]),
+            "settled": "yes" if one["settled"] else "-",
             "is optimum": percent(one["optimumChance"]),
         }
         for one in records
@@ -326,7 +339,8 @@ def _provenance(contents: Contents) -> tuple[TextRows, Records]:
 def _allocations(contents: Contents) -> tuple[TextRows, Records]:
     records: Records = [
         {"campaign": one.name, "core_hours_held": one.core_hours_held, "core_hours_used": one.core_hours_used}
-        for one in contents.allocations
+        for one in contents.statuses
+        if one.core_hours_held
     ]
     rows = [
         {

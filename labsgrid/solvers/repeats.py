@@ -1,11 +1,11 @@
 """Repeats: how many seeds have ended on the lowest sequence of a length, and whose runs may count."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from labsgrid.common.errors import InputError
+from labsgrid.common.errors import InputError, listed
 from labsgrid.problem.sequence import Space
 from labsgrid.solvers.catalogue import HEADS_FROM
 from labsgrid.solvers.names import START_PARAMETER, parse_name, split_solver_name
@@ -13,7 +13,9 @@ from labsgrid.solvers.registry import installed_solvers
 
 DEFAULT_REPEATS = 15
 """The fewest that settle a length, unless the spec says otherwise."""
-_NEAR_SKEW = ("lPolish", "lHunt")
+ERROR_RATES = {5: 0.07, 10: 0.03, 15: 0.02, 20: 0.01}
+"""By repeats: the share of campaigns that were settled above a proven optimum (`tests/settling`)."""
+NEAR_SKEW = ("lPolish", "lHunt")
 
 
 class Ending(NamedTuple):
@@ -24,6 +26,12 @@ class Ending(NamedTuple):
     seed: int
     energy: int
     bits: str | None
+
+
+class Repeats(NamedTuple):
+    seeds: int | None
+    """None where no run counts."""
+    bits: str | None = None
 
 
 def freezes_heads(solver: str, length: int) -> bool:
@@ -41,7 +49,7 @@ def why_repeats_do_not_count(solver: str, length: int) -> str | None:
         return "its runs start from given sequences"
     if freezes_heads(solver, length):
         return "it searches behind frozen heads"
-    if family in _NEAR_SKEW:
+    if family in NEAR_SKEW:
         return "it searches only near skew-symmetric sequences"
     if not _starts_from_our_stream(family):
         return "labsgrid cannot tell how its runs start"
@@ -57,8 +65,8 @@ def _starts_from_our_stream(family: str) -> bool:
     return "@" not in family and (is_built_in or ":" in family or family in installed_solvers())
 
 
-def count_repeats(length: int, endings: Iterable[Ending]) -> int:
-    """The most seeds that have ended on any one sequence of the lowest energy.
+def count_repeats(length: int, endings: Iterable[Ending]) -> Repeats:
+    """Of the lowest energy, the sequence on which the most seeds have ended.
 
     Every run can lower that energy. Where both spaces have runs that count, only those of the full space do.
     """
@@ -67,4 +75,28 @@ def count_repeats(length: int, endings: Iterable[Ending]) -> int:
     counting = [ending for ending in endings if not why_repeats_do_not_count(ending.solver, length)]
     counting = [ending for ending in counting if ending.space == "full"] or counting
     finds = {(ending.bits, ending.seed) for ending in counting if ending.energy == lowest and ending.bits}
-    return max(Counter(bits for bits, _ in finds).values(), default=0)
+    counts = Counter(bits for bits, _ in sorted(finds)).most_common(1)
+    return Repeats(counts[0][1], counts[0][0]) if counts else Repeats(0 if counting else None)
+
+
+def settled_in_words(repeats: int) -> str:
+    """What the word claims, for every table that shows it."""
+    measured = max((count for count in ERROR_RATES if count <= repeats), default=min(ERROR_RATES))
+    rule = f"{'even ' * (measured > repeats)}with {measured} repeats"
+    doubt = f"{rule}, {ERROR_RATES[measured]:.1%} of trials at proven lengths ended above the optimum"
+    return (
+        f"settled: at least {repeats} seeds ended on this sequence from random starts, and none lower. "
+        f"That is evidence for the space searched, and no proof: {doubt}."
+    )
+
+
+def repeats_in_doubt(pairs: Iterable[tuple[str, int]]) -> list[str]:
+    """For pairs of solver and L: sentences on the lengths at which no solver's repeats count."""
+    reasons: defaultdict[int, list[str | None]] = defaultdict(list)
+    for solver, length in pairs:
+        reason = why_repeats_do_not_count(solver, length)
+        reasons[length].append(reason and f"repeats do not count for {solver}, since {reason}")
+    lengths: defaultdict[str | None, list[int]] = defaultdict(list)
+    for length, own in reasons.items():
+        lengths[own[0] if all(own) else None].append(length)
+    return [f"{listed(own)} cannot be settled: {reason}." for reason, own in lengths.items() if reason]

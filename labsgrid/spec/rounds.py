@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from labsgrid.solvers.names import is_imported
-from labsgrid.solvers.repeats import Ending, count_repeats, why_repeats_do_not_count
+from labsgrid.solvers.repeats import Ending, count_repeats
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.task import Effort, Limits, Run
 
@@ -30,6 +30,7 @@ _SHARE_OF_ROOM_IN_PROBES = 0.75
 """The time that probes will take is an estimate, so they approach the end of the budget in steps."""
 
 State = Literal["searching", "settled", "at its limit", "hit", "out of budget"]
+_GOING = ("searching", "out of budget")
 
 
 @dataclass
@@ -86,21 +87,22 @@ class Rounds:
         self._undecided = set(self._lengths)
         self._opened: list[int] = []
         self._spent_s_of: dict[Run, float] = {}
+        self._repeats: dict[int, int | None] = {}
         self._share_s = 0.0
         self.spent_s = 0.0
         """By all runs that were made in this folder, whether or not the spec still asks for them."""
 
     def add(self, effort: Effort) -> bool:
         """Enter a record. Returns whether it is one of the spec's."""
-        run = effort.task.run
-        more_s = self._top.on_clock_s(effort.cpu_s, effort.wall_s) - self._spent_s_of.get(run, 0.0)
-        if more_s > 0 and not is_imported(run.solver):
+        run, more_s = effort.task.run, self.unrecorded_s(effort)
+        if not is_imported(run.solver):
             self._spent_s_of[run] = self._spent_s_of.get(run, 0.0) + more_s
             self.spent_s += more_s
         if run not in self._furthest or not effort.fits(self._top):
             return False
         if self._rank(effort) > self._rank(self._furthest[run]):
             self._furthest[run] = effort
+            self._repeats.pop(run.length, None)
         length = self._lengths[run.length]
         if not self._lacks(run, length.limit):
             length.waiting.discard(run)
@@ -126,18 +128,44 @@ class Rounds:
     def has_run(self, run: Run) -> bool:
         return run in self._furthest
 
-    def repeats_at(self, length: int) -> int:
+    def repeats_at(self, length: int) -> int | None:
+        """None if no run of that length counts."""
+        if length not in self._repeats:
+            self._repeats[length] = self._count_repeats(length)
+        return self._repeats[length]
+
+    def _count_repeats(self, length: int) -> int | None:
         efforts = filter(None, map(self._furthest.get, self._lengths[length].runs))
         endings = (
             Ending(run.solver, self._space_of[run.solver], run.seed, effort.best_energy, effort.best_bits)
             for effort in efforts
             for run in [effort.task.run]
         )
-        return count_repeats(length, endings)
+        return count_repeats(length, endings).seeds
 
     def going_on(self, length: Length) -> list[Run]:
         """The runs that a later round would take further."""
         return [run for run in length.runs if not self._has_ended(self._furthest[run])]
+
+    def is_going_on(self, run: Run) -> bool:
+        return self.lengths[run.length].state in _GOING and not self._has_ended(self._furthest[run])
+
+    def most_s(self) -> float | None:
+        """The time that each run will have reached, if no other length ends sooner and leaves it more."""
+        _ = self.lengths
+        most_s = min(self._top.t_lmt_s or math.inf, self._even_share_s() if self._spec.budget_s else math.inf)
+        return max(0.0, most_s) if most_s < math.inf else None
+
+    def left_max_s(self) -> float | None:
+        """What the runs that go on may yet take. None if no time bounds it."""
+        going = [run for one in self.lengths.values() if one.state in _GOING for run in self.going_on(one)]
+        by_caps_s = sum((self._top.t_lmt_s or math.inf) - self._spent_s_of.get(run, 0.0) for run in going)
+        left_s = min(by_caps_s, (self._spec.budget_s or math.inf) - self.spent_s)
+        return max(0.0, left_s) if left_s < math.inf else None
+
+    def unrecorded_s(self, effort: Effort) -> float:
+        spent_s = self._top.on_clock_s(effort.cpu_s, effort.wall_s)
+        return max(0.0, spent_s - self._spent_s_of.get(effort.task.run, 0.0))
 
     def limits_at(self, limit: float) -> Limits:
         if self._spec.probe_lmt:
@@ -213,7 +241,7 @@ class Rounds:
         length.state, length.limit, length.waiting = "searching", reached, set()
         if lacking:
             return reached or self._within_caps(0.0, self._first_limit)
-        wanted, repeats = self._spec.repeats_to_settle, self.repeats_at(one)
+        wanted, repeats = self._spec.repeats_to_settle, self.repeats_at(one) or 0
         if wanted and repeats >= wanted:
             length.state = "settled"
         elif all(effort and effort.is_hit for effort in efforts):
@@ -249,7 +277,7 @@ class Rounds:
         return step_at_most(room, _FINE_STEPS) if room > 0 else 0.0
 
     def _even_share_s(self) -> float:
-        going = [one for one in self._lengths.values() if one.state in ("searching", "out of budget")]
+        going = [one for one in self._lengths.values() if one.state in _GOING]
         spent_s = [
             self._amount(self._furthest[run]) * pace_s
             for length in going
@@ -258,16 +286,3 @@ class Rounds:
         ]
         left_s = (self._spec.budget_s or math.inf) - self.spent_s
         return even_share_s(left_s + sum(spent_s), spent_s) if spent_s else math.inf
-
-
-def lengths_that_cannot_settle(spec: Spec) -> dict[str, list[int]]:
-    """By the reason: those at which the repeats of no solver count."""
-    reasons: defaultdict[int, list[str | None]] = defaultdict(list)
-    for one in spec.series:
-        reason = why_repeats_do_not_count(one.solver, one.length)
-        reasons[one.length].append(reason and f"{one.solver}, since {reason}")
-    lengths: defaultdict[str, list[int]] = defaultdict(list)
-    for length, own in reasons.items():
-        if all(own):
-            lengths[str(own[0])].append(length)
-    return lengths

@@ -79,6 +79,12 @@ class Ledger:
         """Whether this run is open, or a later round could open it."""
         return self.rounds.has_run(run) if self.rounds else bool(self.open_limits(run))
 
+    def has_more_to_search(self, run: Run) -> bool:
+        """In this round or a later one. A run that has hit may be open, but only for copies of its record."""
+        if self.rounds:
+            return self.rounds.is_going_on(run)
+        return bool(self.open_limits(run)) and not any(effort.is_hit for effort in self.efforts_of(run))
+
     def is_cut_short(self, run: Run) -> bool:
         """Whether this run would be open, but for a hit at its length."""
         return (

@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from labsgrid.analysis.forecasts.frozen_heads import warm_up_of
+from labsgrid.analysis.forecasts.reach import reaches_of
+from labsgrid.analysis.forecasts.repeats import repeats_of
 from scipy import stats
 
 import labsgrid
+from labsgrid.analysis.forecasts.laws import Guess, law_of
+from labsgrid.analysis.forecasts.runs import runs_by_length
 from labsgrid.analysis.published import highest_energy_within, likely_optimum, target_kind
-from labsgrid.analysis.reach.frozen_heads import warm_up_of
-from labsgrid.analysis.reach.laws import Guess, law_of
-from labsgrid.analysis.reach.reach import reaches_of
-from labsgrid.analysis.reach.repeats import repeats_of
-from labsgrid.analysis.reach.runs import runs_by_length
 from labsgrid.problem.tables import best_known, table
 from labsgrid.running.search import Search
 from labsgrid.solvers.best_first import heads

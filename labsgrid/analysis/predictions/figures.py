@@ -67,9 +67,13 @@ class Prediction:
     valueTarget: int | None = None
     basis: str = "stated model"
     valueBest: int | None = None
-    """The best energy of the N runs. It needs runs at this L."""
+    """The best energy of the N runs. It needs runs at this L, or on both sides of it."""
     valueBestLow: int | None = None
     valueBestHigh: int | None = None
+    ceiling: bool = False
+    """Whether `valueBest` is where forecasts from these runs stop, whatever the budget."""
+    grounds: str = ""
+    caution: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,12 +85,6 @@ class Question:
     load_factor: float | None
     spent_s: float | None
     target: TargetRule | None
-
-
-def measured_load_factor(tasks: pd.DataFrame) -> float | None:
-    """All elapsed time over all CPU time. A limit on the CPU clock does not feel the load."""
-    timed = tasks[tasks["clock"].ne("cpu").fillna(True) & (tasks["runtime"] > 0) & (tasks["wallclock"] > 0)]
-    return float(timed["wallclock"].sum() / timed["runtime"].sum()) if len(timed) else None
 
 
 def optimum_chance(probe_line: Line, tasks: pd.DataFrame) -> Estimate:

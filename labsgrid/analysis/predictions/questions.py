@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from labsgrid.analysis.exponential import Estimate
+from labsgrid.analysis.forecasts.models import Models
 from labsgrid.analysis.growth import bounded_exp
-from labsgrid.analysis.predictions.evidence import Evidence
 from labsgrid.analysis.predictions.figures import (
     Prediction,
     Question,
     chance_within,
     prediction_of,
 )
-from labsgrid.analysis.predictions.from_records import Predictor
+from labsgrid.analysis.predictions.from_records import predictions_from
 from labsgrid.analysis.published import Model
 from labsgrid.analysis.records import Source
 from labsgrid.common.errors import InputError, quoted
@@ -67,8 +67,8 @@ def predict(
             )
             for length, mean in zip(lengths, means, strict=True)
         ]
-    evidence = Evidence(source, solver=solver, min_length=min_length, logs=target is not None)
-    return Predictor(evidence, question).rows(lengths)
+    models = Models(source, solver=solver, min_length=min_length, logs=target is not None)
+    return predictions_from(models, question, lengths)
 
 
 def _target_rule(target: int | str | None) -> TargetRule | None:

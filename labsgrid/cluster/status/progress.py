@@ -1,10 +1,11 @@
 """How a campaign stands, worked out from its ledger and its driver's snapshot."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from labsgrid.cluster.status.snapshot import Failure, Improvement, Job, Snapshot
 from labsgrid.cluster.status.time_left import time_left_s
@@ -41,6 +42,13 @@ class Best:
     valueKnown: int | None = None
     """The bundled table's best, in the spaces that are searched at this L."""
     improved_s_ago: float | None = None
+    state: str | None = None
+    """This and the next are for a campaign in rounds. The limit is that of the present or last round."""
+    t_lmt: float | None = None
+    probe_lmt: int | None = None
+    repeats: int | None = None
+    settled: bool | None = None
+    """None without `stop: settled`."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,10 @@ class Status:
     """By all workers so far, of which `core_hours_used` were spent searching. None if it cannot be told."""
     blocked: str | None = None
     """Why no job will start until a person acts, as when all are held."""
+    budget_hours: float | None = None
+    budget_hours_used: float | None = None
+    """On the spec's clock. In rounds, `total` counts no tasks beyond the present ones."""
+    repeats_to_settle: int | None = None
 
 
 def describe(
@@ -93,6 +105,11 @@ def describe(
     failed = sum(len(ledger.open_limits(failure.run)) for failure in failures)
     running = min(snapshot.busy_slots, total - done - failed)
     unrecorded_s = sum(max(0.0, effort.wall_s - _recorded_s(ledger, effort.task.run)) for effort in efforts)
+    spec, budget_used_s = ledger.spec, _budget_used_s(ledger, efforts)
+    hours_left_max = _core_hours_left_max(ledger, efforts, budget_used_s)
+    left_s = time_left_s(ledger, efforts, snapshot.slots) if not ledger.rounds else None
+    if spec and spec.budget_s and spec.stop == "never" and snapshot.slots and hours_left_max:
+        left_s = 3600 * hours_left_max / min(snapshot.slots, spec.run_count)
     return Status(
         name=ledger.spec.name if ledger.spec else folder.root.resolve().name,
         folder=str(folder.root),
@@ -104,8 +121,8 @@ def describe(
         failed=failed,
         hits=sum(ledger.tally_of(series).hits for series in ledger.series()),
         core_hours_used=(ledger.wall_s + unrecorded_s) / 3600,
-        core_hours_left_max=_core_hours_left_max(ledger, efforts),
-        time_left_s=time_left_s(ledger, efforts, snapshot.slots),
+        core_hours_left_max=hours_left_max,
+        time_left_s=left_s,
         driver=driver,
         best=_best(ledger, efforts, snapshot.improved),
         runs=tuple(_run_status(worker, effort) for worker, effort in under_way.values()),
@@ -113,7 +130,14 @@ def describe(
         failures=failures,
         notes=snapshot.notes,
         error=snapshot.error,
+        budget_hours=spec.budget_s / 3600 if spec and spec.budget_s else None,
+        budget_hours_used=budget_used_s / 3600 if spec and spec.budget_s else None,
+        repeats_to_settle=spec.repeats_to_settle if spec else None,
     )
+
+
+def _budget_used_s(ledger: Ledger, efforts: list[Effort]) -> float:
+    return ledger.rounds.spent_s + sum(map(ledger.rounds.unrecorded_s, efforts)) if ledger.rounds else 0.0
 
 
 def _recorded_s(ledger: Ledger, run: Run) -> float:
@@ -155,14 +179,31 @@ def _best(ledger: Ledger, efforts: list[Effort], improved: tuple[Improvement, ..
     known = dict(sorted(((length, entry.energy) for length, entry in entries if entry), reverse=True))
     ago_s = {(one.length, one.energy): max(0.0, time.time() - one.at_s) for one in improved if one.at_s}
     return tuple(
-        Best(length, energy, merit_factor(length, energy), known.get(length), ago_s.get((length, energy)))
+        Best(
+            *(length, energy, merit_factor(length, energy), known.get(length), ago_s.get((length, energy))),
+            **_round_at(ledger, length),
+        )
         for length, energy in sorted(_lowest_energies(ledger, efforts).items())
     )
 
 
-def _core_hours_left_max(ledger: Ledger, efforts: list[Effort]) -> float | None:
+def _round_at(ledger: Ledger, length: int) -> dict[str, Any]:
+    if not (ledger.spec and (rounds := ledger.rounds)):
+        return {}
+    own = rounds.lengths[length]
+    limits = rounds.limits_at(own.limit)
+    found = {"state": own.state, "t_lmt": limits.t_lmt_s, "probe_lmt": limits.probe_lmt}
+    if ledger.spec.repeats_to_settle:
+        return found | {"repeats": rounds.repeats_at(length), "settled": own.state == "settled"}
+    return found
+
+
+def _core_hours_left_max(ledger: Ledger, efforts: list[Effort], budget_used_s: float) -> float | None:
     if not ledger.open_run_count or ledger.spec is None:
         return 0.0
+    if ledger.rounds:
+        left_s = ledger.rounds.left_max_s()
+        return None if left_s is None else max(0.0, left_s + ledger.rounds.spent_s - budget_used_s) / 3600
     limits = ledger.spec.ladder[-1]
     if limits.t_lmt_s is None:
         return None
@@ -170,8 +211,26 @@ def _core_hours_left_max(ledger: Ledger, efforts: list[Effort]) -> float | None:
     return max(0.0, ledger.open_run_count * limits.t_lmt_s - spent_s) / 3600
 
 
+def share_done(status: Status) -> float:
+    """Runs under way count by their share of the limit, or four-day runs would leave it at 0 for days."""
+    if status.state != "finished" and (status.budget_hours or status.repeats_to_settle):
+        ended = sum(best.state not in ("searching", "out of budget") for best in status.best)
+        used = (status.budget_hours_used or 0) / (status.budget_hours or math.inf)
+        return min(1.0, max(used, ended / max(1, len(status.best))))
+    return min(1.0, (status.done + sum(run.share_of_limit for run in status.runs)) / max(1, status.total))
+
+
 def progress_line(status: Status) -> str:
     parts = [f"{status.done:,}/{status.total:,} done", f"{status.hits:,} hits", f"{status.running:,} running"]
+    if status.repeats_to_settle:
+        parts[0] = (
+            f"{sum(bool(best.settled) for best in status.best):,} of {len(status.best):,} lengths settled"
+        )
+    if status.budget_hours:
+        share = f"{(status.budget_hours_used or 0) / status.budget_hours:.0%} of the budget used"
+        parts[:1] = [parts[0], share] if status.repeats_to_settle else [share]
+    if (status.budget_hours or status.repeats_to_settle) and not status.hits:
+        parts.remove("0 hits")
     if status.failed:
         parts.append(f"{status.failed:,} failed")
     if status.best:

@@ -11,12 +11,14 @@ from matplotlib.axes import Axes
 from labsgrid.analysis import hit_probability
 from labsgrid.analysis.comparisons.pairs import Comparison
 from labsgrid.analysis.exponential import Estimate, kaplan_meier, mean_to_target
+from labsgrid.analysis.forecasts.evidence import Evidence
+from labsgrid.analysis.forecasts.forecast import UNKNOWN_OPTIMUM, forecast
+from labsgrid.analysis.goals import goal_target, space_of_series
 from labsgrid.analysis.model_checks import ModelCheck
-from labsgrid.analysis.predictions import measured_load_factor
 from labsgrid.analysis.published import probe_model
 from labsgrid.analysis.series import VARIABLES, Series, Variable, solved_lengths
 from labsgrid.presentation.numbers import limits
-from labsgrid.problem.sequence import MAX_LENGTH
+from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH
 from labsgrid.report.contents import Contents, Modelled
 from labsgrid.report.figures.style import (
     EFFORT_NAMES,
@@ -34,6 +36,7 @@ from labsgrid.report.figures.style import (
     plain_log_ticks,
     spread,
 )
+from labsgrid.spec.spec import Series as Searched
 
 _LIMITS_DAYS = (4, 8, 16, 32, 64, 128)
 _MIN_HITS_FOR_A_CURVE = 5
@@ -112,9 +115,7 @@ def _prediction_plots(contents: Contents) -> Iterator[Plot]:
                 solver=solver,
                 is_telling=sum(not check.observed.censored for check in checks) > 1,
             )
-        load_factor = (
-            measured_load_factor(contents.tasks[contents.tasks["solver"] == model.series.solver]) or 1.0
-        )
+        load_factor = contents.evidence.load_factors.get(solver, 1.0)
         if "runtime" in model.lines and (lengths := _lengths_of_the_fall(model)):
             yield Plot(
                 "Predictions",
@@ -122,7 +123,7 @@ def _prediction_plots(contents: Contents) -> Iterator[Plot]:
                 f"Longer limits for {name}",
                 f"The predicted hit ratio at loadFactor {load_factor:.2f}, with a 95% band for 4 days. "
                 f"Beyond L = {model.solved('runtime')[-1]} it is an extrapolation.",
-                partial(_longer_limits, model, lengths, load_factor),
+                partial(_longer_limits, contents.evidence, model, lengths),
                 name,
                 solver=solver,
             )
@@ -228,20 +229,29 @@ def _solvability(checks: list[ModelCheck], axes: Axes) -> None:
     length_axis(axes)
 
 
-def _lengths_of_the_fall(model: Modelled) -> list[float]:
+def _lengths_of_the_fall(model: Modelled) -> list[int]:
     """Where the hit ratio falls from 1 under the shortest limit to 0 under the longest."""
     log_a, log_b = model.lines["runtime"].coefficients
     means_s = (_LIMITS_DAYS[0] * 86400 / 30, _LIMITS_DAYS[-1] * 86400 * 100)
     first, last = ((math.log(mean_s) - log_a) / max(log_b, 1e-9) for mean_s in means_s)
-    return list(np.linspace(first, last, 80)) if first > 0 and last < MAX_LENGTH else []
+    if not (first > MIN_LENGTH and last < MAX_LENGTH):
+        return []
+    alike = [n for n in range(int(first), int(last) + 2) if (n - model.solved("runtime")[-1]) % 2 == 0]
+    return spread(alike, 80)
 
 
-def _longer_limits(model: Modelled, lengths: list[float], load_factor: float, axes: Axes) -> None:
-    means = [model.lines["runtime"].mean_to_one_solution(length) for length in lengths]
+def _longer_limits(evidence: Evidence, model: Modelled, lengths: list[int], axes: Axes) -> None:
+    solver, space = model.series.solver, space_of_series(model.series)
+    load_factor = evidence.load_factors.get(solver, 1.0)
+    means_s = []
+    for length in lengths:
+        aimed = Searched(solver, space, length, goal_target(model.series, length) or UNKNOWN_OPTIMUM)
+        law, speed = forecast(evidence, aimed, 1, 1.0).law, evidence.speed(solver, length)
+        means_s.append([end / speed for end in (law.mean, *law.interval)] if law and speed else [])
     for index, days in enumerate(_LIMITS_DAYS):
         ratios = [
-            Estimate(*(m and hit_probability.hit_ratio(m, days * 86400, load_factor) for m in mean))
-            for mean in means
+            Estimate(*(hit_probability.hit_ratio(mean_s, days * 86400, load_factor) for mean_s in ends))
+            for ends in means_s
         ]
         shown = ratios if index == 0 else [Estimate(ratio.value) for ratio in ratios]
         draw_band(axes, lengths, shown, index, f"{days} days")

@@ -5,9 +5,8 @@ from typing import Literal
 
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, quoted
 from labsgrid.common.quantities import parse_count, parse_duration_s
-from labsgrid.solvers.repeats import DEFAULT_REPEATS
+from labsgrid.solvers.repeats import DEFAULT_REPEATS, repeats_in_doubt, why_repeats_do_not_count
 from labsgrid.spec.fields import Fields, Problems, is_none, one_of, text_of
-from labsgrid.spec.rounds import lengths_that_cannot_settle
 from labsgrid.spec.spec import Spec
 from labsgrid.spec.yamlfile import Node
 
@@ -48,19 +47,22 @@ def check_stopping(spec: Spec, fields: Fields) -> None:
     is_unlimited = not (spec.t_lmts_s[-1] or spec.probe_lmt or spec.budget_s)
     endless = {one.length for one in spec.series if one.target is None}
     if spec.stop == "settled":
-        unsettled = lengths_that_cannot_settle(spec)
-        endless &= {length for lengths in unsettled.values() for length in lengths}
-        for reason, lengths in unsettled.items():
-            cause = f"{listed(lengths)} cannot be settled: repeats do not count for {reason}."
-            if is_unlimited and endless.intersection(lengths):
-                fields.complain("stop", f"{cause} Add a budget or a t_lmt, or choose lssOrel_8.")
-            elif not fields.problems:
-                ending = "Those runs go on to their limit, or to the end of the budget."
-                warnings.warn(f"{fields.problems.source}: {cause} {ending}", LabsgridWarning, stacklevel=4)
+        _check_repeats_count(spec, fields, endless if is_unlimited else set())
     elif is_unlimited and endless:
         fields.complain(
             "t_lmt", f"with no target and no limit a run never ends. Set one of them for {listed(endless)}."
         )
+
+
+def _check_repeats_count(spec: Spec, fields: Fields, endless: set[int]) -> None:
+    """A spec that settles some lengths and hunts others is as meant, and `plan` and `status` name those."""
+    pairs = [(one.solver, one.length) for one in spec.series]
+    for doubt in repeats_in_doubt(pair for pair in pairs if pair[1] in endless):
+        fields.complain("stop", f"{doubt} Add a budget or a t_lmt, or choose lssOrel_8.")
+    if not fields.problems and all(why_repeats_do_not_count(*pair) for pair in pairs):
+        doubts = " ".join(repeats_in_doubt(pairs))
+        ending = "The runs go on to their limit, or to the end of the budget."
+        warnings.warn(f"{fields.problems.source}: {doubts} {ending}", LabsgridWarning, stacklevel=5)
 
 
 def _check_rounds(spec: Spec, fields: Fields, key: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from labsgrid.analysis.reach.runs import RUN_COLUMNS, Runs
+from labsgrid.analysis.forecasts.runs import RUN_COLUMNS, Runs
 from labsgrid.spec.spec import Spec
 from labsgrid.store.folder import Folder
 from labsgrid.store.record import SCHEMA
@@ -32,7 +32,7 @@ def read_so_far(folder: str | PathLike[str]) -> tuple[Spec | None, pa.Table]:
     return opened.read_spec(), table.append_column("inFlight", pa.array(in_flight))
 
 
-def finished_seeds(runs: Runs, spec: Spec, target: int | None) -> np.ndarray:
+def _finished_seeds(runs: Runs, spec: Spec, target: int | None) -> np.ndarray:
     """Those that have nothing left to search for against this target."""
     top = spec.ladder[-1]
     has_passed = _is(runs.column("t_lmt"), top.t_lmt_s) & _is(runs.column("probe_lmt"), top.probe_lmt)
@@ -64,7 +64,7 @@ def _unsaved(runs: Runs, spec: Spec, target: int, last_s: float) -> list[dict[st
     It went on until the campaign's last sign of life, but not past its next checkpoint. It is never taken
     to be longer than the longest hit, since only hits that were seen can bias a mean.
     """
-    open_seeds = np.setdiff1d(np.array(spec.seeds), finished_seeds(runs, spec, target))
+    open_seeds = np.setdiff1d(np.array(spec.seeds), _finished_seeds(runs, spec, target))
     hits, traced = np.flatnonzero(runs.best <= target), runs.seeds[runs.longest]
     open_seeds = open_seeds[open_seeds <= traced[-1]]
     if not len(open_seeds) or not runs.counts_probes:

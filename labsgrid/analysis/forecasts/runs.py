@@ -34,6 +34,8 @@ class Runs:
     solver: str
     length: int
     table: "pa.Table"
+    source: str = "runs at this L"
+    """What a forecast calls them."""
 
     @cached_property
     def space(self) -> Space:
@@ -87,6 +89,15 @@ class Runs:
     def lowest(self) -> int | None:
         value = np.fmin.reduce(self.best)
         return None if np.isnan(value) else int(value)
+
+    @cached_property
+    def is_lowest_repeated(self) -> bool:
+        """Whether several runs that no target stopped have ended on the lowest sequence."""
+        rows = self.longest[
+            (self.best == self.lowest)[self.longest] & ~(self.best <= self.target)[self.longest]
+        ]
+        ends = [bits for bits in self.table["coordBest"].take(rows).to_pylist() if bits]
+        return len(set(ends)) < len(ends)
 
     def speed(self, clock_column: str = "runtime") -> float | None:
         """Probes for each second on that clock."""
