@@ -16,8 +16,10 @@ each_campaign = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: fo
 def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
     spec, records = labsgrid.load_spec(folder.with_suffix(".yaml")), rows(folder)
     wanted = [(cell.solver, cell.length, seed) for cell in spec.cells() for seed in spec.seeds]
-    longest = max(spec.t_lmts_s)  # a run that was extended also keeps its records at the earlier limits
-    final = [row for row in records if row["t_lmt"] == longest]
+    # A run that was extended also keeps its records at the earlier limits.
+    longest = {row["L"]: row["t_lmt"] for row in sorted(records, key=lambda row: row["t_lmt"])}
+    assert spec.goes_in_rounds or set(longest.values()) == {max(spec.t_lmts_s)}
+    final = [row for row in records if row["t_lmt"] == longest[row["L"]]]
     assert [(row["solver"], row["L"], row["seed"]) for row in final] == sorted(wanted)
     for length, bits, value in {(row["L"], row["coordBest"], row["valueBest"]) for row in records}:
         assert (len(bits), plain_energy(bits), plain_is_skew(bits)) == (length, value, True)
@@ -29,10 +31,12 @@ def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
 def test_the_first_seeds_repeat_their_beginnings(folder):
     """Each run starts from the sequence that its seed gives, and makes the same improvements."""
     probes = 3 * 10**8
-    firsts = [row for row in rows(folder) if row["seed"] == 1]
+    firsts = list({row["L"]: row for row in rows(folder) if row["seed"] == 1}.values())
     if firsts[0]["solver"] == "lssHunt":  # nearly each of its lengths would be compiled anew
         firsts = [firsts[0], firsts[-1]]
     for row in firsts:
-        again = labsgrid.solve(row["L"], solver=row["solver"], target=row["valueTarget"], probe_lmt=probes)
+        again = labsgrid.solve(
+            row["L"], solver=row["solver"], target=row["valueTarget"], probe_lmt=min(probes, row["cntProbe"])
+        )
         assert again["coordInit"] == row["coordInit"]
         assert course(again)[1] == [step for step in course(row)[1] if step[1] <= again["cntProbe"]]

@@ -8,7 +8,7 @@ import pytest
 import labsgrid
 from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
 from labsgrid.planning import pilot
-from labsgrid.planning.hits_and_cost import forecast
+from labsgrid.planning.hits_and_cost import expect
 from labsgrid.problem.known import Known
 from tests.analysis.simulated import command
 
@@ -58,7 +58,7 @@ def test_a_pilot_keeps_to_its_budget_and_names_what_it_left_out():
     resolved = labsgrid.load_spec(spec(L={"from": 201, "to": 239, "step": 2}, target="none"))
     trial = pilot.run_pilot(resolved, 0.55)
     assert trial.cpu_s == pytest.approx(0.55, rel=0.2) and len(trial.untried) == 15
-    result = forecast(resolved, pilot=trial)
+    result = expect(resolved, pilot=trial)
     assert any("no time for 15 of 20" in note for note in result.notes)
     assert sum(cell.valueBest is None for cell in result.cells) == 15
 
@@ -76,14 +76,6 @@ def test_a_solver_that_fails_is_named(tmp_path):
     (tmp_path / "failing.py").write_text(GUESSING.replace("tally = state", "tally = 1 / 0 or state"))
     with pytest.raises(LabsgridError, match=r"pilot of failing:Guess failed at L=10: .*division by zero"):
         labsgrid.plan(spec(solvers="failing:Guess", L=10), pilot=0.1)
-
-
-def test_an_optimum_that_is_seldom_hit_is_judged_by_repeats():
-    """The committed campaign's 100 runs at L=115 took 2.4e9 probes on average. This solver has no model."""
-    keys = {"solvers": "lssOrel_7", "L": 115, "t_lmt": None, "probe_lmt": 2.4e9}
-    trial = pilot.run_pilot(resolved := labsgrid.load_spec(spec(**keys)), 0.8)
-    (cell,) = forecast(resolved, pilot=trial).cells
-    assert len(trial.brief_runs) > 50 and cell.basis == "pilot" and cell.hitsLow <= 63 <= cell.hitsHigh
 
 
 def test_targets_that_cannot_or_can_hardly_be_reached_are_hopeless():

@@ -11,15 +11,14 @@ import pyarrow.parquet as pq
 import pytest
 
 import labsgrid
-from labsgrid.cli.printing.outlook import print_outlook
+from labsgrid.analysis.forecasts.outlook import outlook
 from labsgrid.common.errors import LabsgridWarning
-from labsgrid.planning.outlook import outlook
 from labsgrid.spec.task import Task
 from labsgrid.store.envelope import Checkpoint
 from labsgrid.store.folder import Folder
 from labsgrid.store.parts import rows_of
 from tests.analysis.landscape import energy_costing, log_mean, search
-from tests.analysis.simulated import SPEED, as_folder, as_table
+from tests.analysis.simulated import SPEED, as_folder, as_table, command
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 TARGET = energy_costing(301, 100 * SPEED) // 8 * 8 + 6
@@ -94,7 +93,7 @@ def test_the_chance_of_a_lower_energy_is_on_average_the_share_of_budget_left(tmp
 
 
 @pytest.mark.filterwarnings("error")
-def test_no_folder_fails_the_outlook(tmp_path, capsys):
+def test_no_folder_fails_the_outlook(tmp_path):
     live = campaign(tmp_path / "live", 20, saved=True)
     next((live / "checkpoints").iterdir()).write_text("cut short")
     (live / "records" / "part-00000.parquet").write_text("cut short")
@@ -102,17 +101,14 @@ def test_no_folder_fails_the_outlook(tmp_path, capsys):
     (live / "campaign.json").write_text("{")
     silent = [live, tmp_path / "absent", campaign(tmp_path / "done", 100, saved=False)]
     silent.append(campaign(tmp_path / "fresh", 1e-3, saved=False))
-    for folder in silent:
-        print_outlook(outlook(folder))
-    assert capsys.readouterr().out == ""
+    assert not any(row.valueBest or row.hits for folder in silent for row in outlook(folder))
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_outlook_of_a_real_folder_is_printed(tmp_path, capsys, monkeypatch):
+def test_the_outlook_of_a_real_folder_is_printed(tmp_path, monkeypatch):
     monkeypatch.setattr("labsgrid.cli.printing.output.terminal_width", lambda **_: 80)
     rows = outlook(shutil.copytree(Path(__file__).parents[1] / "data" / "format-1", tmp_path / "a"))
-    print_outlook(rows)
-    printed = capsys.readouterr().out
+    printed = command("status", tmp_path / "a").stdout.partition("Outlook")[2]
     assert "best E at end" in printed and max(map(len, printed.splitlines())) <= 80
     assert all(row.valueBest >= labsgrid.best_known(row.L).energy for row in rows)
 

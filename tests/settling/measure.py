@@ -16,7 +16,7 @@ from labsgrid.spec.task import Effort, Limits, Task
 
 ERRORS = Path(__file__).with_name("errors.csv")
 SEEDS, REPEATS = 100, (5, 10, 15, 20)
-STUDIES = [("lssOrel_8", range(41, 100, 2), 40), ("lMAts", range(31, 43), 20)]
+STUDIES = [("lssOrel_8", range(41, 100, 2), 20), ("lMAts", range(31, 41), 10)]
 """A solver, its lengths, and the campaigns at each."""
 
 

@@ -60,6 +60,14 @@ def test_runs_outlast_walltimes_and_kills(pbs_campaign):
     assert_as_if_unbroken(records)
 
 
+def test_a_campaign_in_rounds_settles_and_ends_on_its_budget(pbs_campaign):
+    one = pbs_campaign(PACED | {"L": [5, 127], "seeds": 4, "budget": "60s", "stop": {"settled": 3}})
+    cli("submit", *one.arguments, env=one.env)
+    status = wait_for_end(one)
+    assert [best.state for best in status.best] == ["settled", "out of budget"]
+    assert status.budget_hours_used == pytest.approx(status.budget_hours, rel=0.05)
+
+
 def test_cancel_saves_and_resume_carries_on(pbs_campaign):
     one = pbs_campaign(PACED | {"seeds": 2, "probe_lmt": 1e8, "checkpoint_every": "1h"})
     cli("submit", *one.arguments, env=one.env)

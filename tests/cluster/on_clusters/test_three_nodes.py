@@ -120,6 +120,26 @@ def test_jobs_keep_their_runs_when_the_drivers_node_is_cut_off(site):
 
 
 @pytest.mark.slurm
+def test_a_campaign_with_a_budget_ends_on_it_through_kills(site):
+    """The brake stays on, so the runs sleep through a budget on the wall clock."""
+    site.submit(
+        PACED | {"L": [5, 127], "seeds": 4, "budget": "120s", "stop": {"settled": 3}}, jobs=3, cores=2
+    )
+    for signal in (["--full", "--signal=KILL"], []):
+        used_h = labsgrid.status(site.out).budget_hours_used
+        wait_for(lambda used_h=used_h: labsgrid.status(site.out).budget_hours_used > used_h + 10 / 3600)
+        site.on("login", "scancel", *signal, site.campaign.driver_job())
+    wait_for(lambda: not site.jobs("PD,R,S"), 600)
+    status, records = labsgrid.status(site.out), rows(site.out)
+    assert (status.state, [one.state for one in status.best]) == ("finished", ["settled", "out of budget"])
+    last = {(row["L"], row["seed"]): row for row in sorted(records, key=lambda row: row["t_lmt"])}
+    assert sum(row["wallclock"] for row in last.values()) == pytest.approx(120, rel=0.05)
+    assert set(Counter((row["L"], row["t_lmt"]) for row in records).values()) == {4}
+    assert labsgrid.verify(site.out).problems == () and len({row["jobId"] for row in records}) > 1
+    assert_as_if_unbroken([row for row in last.values() if row["L"] == 127])
+
+
+@pytest.mark.slurm
 def test_a_node_that_lacks_the_folder_does_not_eat_the_supply(site):
     site.on("node1", "mount", "-t", "tmpfs", "none", site.disk)
     site.submit(PACED | {"seeds": 2, "probe_lmt": 1e7}, jobs=1)
