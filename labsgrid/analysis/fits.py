@@ -97,7 +97,7 @@ def fit(
 
 
 def warn_of_short_lengths(series: Series, keeps_short: bool) -> None:
-    shortest = _shortest(series, keeps_short)
+    shortest = shortest_modelled(series, keeps_short)
     if short := [length for length in series.samples("cntProbe") if length < shortest]:
         warn(
             f"{series.name}: the model leaves out {listed(short)}, as short lengths make it too steep. "
@@ -132,7 +132,9 @@ def modelled_series(
     usable = [series for series in alike if can_fit(series)]
     for series in alike:
         if can_fit(series):
-            warn_of_doubts(series.name, series.runs[series.runs["L"] >= _shortest(series, keeps_short)])
+            warn_of_doubts(
+                series.name, series.runs[series.runs["L"] >= shortest_modelled(series, keeps_short)]
+            )
             _warn_of_shape(series, keeps_short)
         elif not names_the_rest:
             warn_of_doubts(series.name, series.runs)
@@ -212,7 +214,7 @@ def _used_by(method: Method, samples: dict[int, Sample], keeps_short: bool) -> d
     return {length: sample for length, sample in samples.items() if length >= shortest}
 
 
-def _shortest(series: Series, keeps_short: bool) -> int:
+def shortest_modelled(series: Series, keeps_short: bool) -> int:
     return min(_used_by("censored", series.samples("cntProbe"), keeps_short))
 
 

@@ -103,6 +103,7 @@ def plan_command(
 
 def _print_cells(cells: "Sequence[CellForecast]") -> None:
     """A table for each solver, whose heading holds what its rows share."""
+    from labsgrid.analysis.forecasts.forecast import NO_TARGET
     from labsgrid.presentation.forecasts import REACH_MEANING, best_energy, cautions, with_range
     from labsgrid.presentation.numbers import fixed, whole
     from labsgrid.presentation.tables import known_columns, shows_known, without_empty_columns
@@ -124,7 +125,7 @@ def _print_cells(cells: "Sequence[CellForecast]") -> None:
                 "F": fixed(cell.valueBest and cell.L**2 / (2 * cell.valueBest), 2),
                 "settles": {True: "yes", False: "no", None: "-"}[cell.settles],
                 "core-hours": "?" if cell.core_hours is None else format_amount(cell.core_hours),
-                "basis": cell.basis + (", hopeless" if cell.hopeless else ""),
+                "basis": cell.basis + ", hopeless" * cell.hopeless if cell.basis != NO_TARGET else "-",
                 "reach": cell.reach or "-",
             }
             for cell in own
@@ -164,6 +165,8 @@ def _print_plan(plan: "Plan") -> None:
         "core-hours": f"expected {format_amount(plan.core_hours_expected)}, {at_most}",
         "cores at once": f"{plan.cores_at_once:,} ({plan.kind})",
     }
+    if not any(cell.valueTarget for cell in plan.cells):
+        del fields["expected hits"]
     if plan.jobs:
         in_all = f", up to about {plan.jobs_in_all_max:,} in all" if plan.jobs_in_all_max else ""
         fields["jobs"] = f"{plan.jobs:,} at once{in_all}"

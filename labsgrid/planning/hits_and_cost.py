@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labsgrid.analysis.forecasts.evidence import Evidence, speed_at
-from labsgrid.analysis.forecasts.forecast import HOPELESS_CHANCE, UNKNOWN, Forecast, forecast, probes_within
+from labsgrid.analysis.forecasts.forecast import (
+    HOPELESS_CHANCE,
+    NO_TARGET,
+    UNKNOWN,
+    Forecast,
+    forecast,
+    probes_within,
+)
 from labsgrid.common.errors import LabsgridWarning, listed
 from labsgrid.common.quantities import format_amount, format_duration
 from labsgrid.planning.settling import Ending, expected_endings, probes_to_settle
@@ -158,6 +165,9 @@ def _cells(
                 )
         else:
             found = forecast(evidence, series, runs, probes, first_hit=spec.stop == "first_hit")
+        if ending and (model := ending.to_optimum) and found.basis == NO_TARGET:
+            grounds = model.grounds.replace("The hits rest", "The time to settle rests")
+            found = replace(found, basis=model.basis, grounds=grounds, reach=model.reach)
         if found.probes is not None and speed:
             hours = found.probes / speed * (load if spec.clock == "wall" else 1) / 3600
         else:

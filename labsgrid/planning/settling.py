@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from labsgrid.analysis.forecasts.evidence import Evidence
-from labsgrid.analysis.forecasts.forecast import UNKNOWN_OPTIMUM, forecast
+from labsgrid.analysis.forecasts.forecast import UNKNOWN_OPTIMUM, Forecast, forecast
 from labsgrid.analysis.published import canonic_solutions, likely_optimum
 from labsgrid.solvers.repeats import why_repeats_do_not_count
 from labsgrid.spec.spec import Series, Spec
@@ -20,13 +20,18 @@ class Ending(NamedTuple):
     limit_s: float
     """On the spec's clock, for each run. It is infinite if nothing tells."""
     settles: bool | None
+    to_optimum: Forecast | None
+    """What `settles` rests on."""
+
+
+def _to_optimum(evidence: Evidence, series: Series) -> Forecast:
+    optimum = likely_optimum(series.length, series.space)
+    return forecast(evidence, replace(series, target=optimum.energy if optimum else UNKNOWN_OPTIMUM), 1, 1.0)
 
 
 def probes_to_settle(evidence: Evidence, series: Series, seeds: int, repeats: int) -> float | None:
     """For each seed: the mean wait until `repeats` of them have found one canonic solution."""
-    optimum = likely_optimum(series.length, series.space)
-    aimed = replace(series, target=optimum.energy if optimum else UNKNOWN_OPTIMUM)
-    if (law := forecast(evidence, aimed, 1, 1.0).law) is None:
+    if (law := _to_optimum(evidence, series).law) is None:
         return None
     waits = sum(1 / searching for searching in range(seeds, seeds - repeats, -1))
     return PAST_THE_NEED * waits * law.mean * canonic_solutions(series.length, series.space)
@@ -37,6 +42,7 @@ def expected_endings(
 ) -> dict[int, Ending]:
     """By L. `speeds` are in probes for each second on the spec's clock."""
     seeds, need_s, cap_s, means_s = len(spec.seeds), dict[int, float | None](), {}, defaultdict(list)
+    rests_on = {}
     for series, speed in speeds.items():
         length, by_probes_s = series.length, spec.probe_lmt / speed if spec.probe_lmt and speed else math.inf
         cap_s[length] = min(spec.t_lmts_s[-1] or math.inf, by_probes_s)
@@ -46,6 +52,8 @@ def expected_endings(
             probes = probes_to_settle(evidence, series, seeds, spec.repeats_to_settle)
             own_s = probes / speed if probes and speed else None
             need_s[length] = min(filter(None, (own_s, need_s.get(length))), default=None)
+            if own_s and own_s == need_s[length]:
+                rests_on[length] = _to_optimum(evidence, series)
 
     def limit_s(length: int, share_s: float) -> float:
         return min(share_s, cap_s[length], need_s.get(length) or math.inf)
@@ -62,5 +70,5 @@ def expected_endings(
     for length in means_s:
         own_s, reached_s = need_s.get(length, math.inf), limit_s(length, high_s)
         settles = None if own_s is None else own_s < math.inf and own_s <= PAST_THE_NEED * reached_s
-        endings[length] = Ending(reached_s, settles if spec.repeats_to_settle else None)
+        endings[length] = Ending(reached_s, settles if spec.repeats_to_settle else None, rests_on.get(length))
     return endings

@@ -145,7 +145,7 @@ def test_a_skew_solver_has_no_prediction_at_even_lengths():
     with pytest.warns(LabsgridWarning, match="L = 120 has none"):
         assert [row.L for row in predict(simulate(), lengths=[120, 121])] == [121]
     with pytest.warns(LabsgridWarning, match="knows odd lengths only"):
-        predict(simulate((41, 43, 45), space="full"), lengths=48)
+        predict(simulate((41, 45, 51, 57, 63), space="full"), lengths=48)
 
 
 def test_a_model_is_not_lent_to_another_target():

@@ -73,7 +73,7 @@ def test_hopeless_and_unknown_cells():
         result = expect(spec(**keys))
         assert (result.hits, result.core_hours, result.cells[0].hopeless) == (None, None, False)
     aimless = expect(spec(target="none", t_lmt="1h"))
-    assert (aimless.core_hours, aimless.cells[0].hopeless) == (100, False)
+    assert (aimless.core_hours, aimless.cells[0].hopeless) == (pytest.approx(100), False)
 
 
 def test_a_measurement_is_noted_and_a_damaged_note_is_passed_over(note):

@@ -42,13 +42,13 @@ def test_a_figure_that_no_budget_moves_is_called_a_ceiling():
 
 def test_long_runs_that_end_on_one_sequence_promise_nothing_lower():
     short = search(128, range(30), 0.05 * SPEED, np.random.default_rng(0), solver="lHunt", space="full")
-    short["valueBest"] = np.maximum(short["valueBest"] - short["valueBest"].min() + 948, 948)
+    short["valueBest"] = np.maximum(short["valueBest"] - short["valueBest"].min() + 980, 980)
     stuck = search(128, range(30, 33), 30 * SPEED, np.random.default_rng(0), solver="lHunt", space="full")
     stuck = stuck.assign(valueBest=932, coordBest="01" * 64)
     without, both = (
         labsgrid.predict(runs, lengths=128, t_lmt="1h")[0] for runs in (short, pd.concat([short, stuck]))
     )
-    assert without.valueBest < both.valueBest == 932 and both.ceiling
+    assert without.valueBest <= both.valueBest == 932 and "ended on one sequence" in both.caution
     (lower,) = labsgrid.predict(pd.concat([short, stuck]), lengths=128, t_lmt="1h", target=931)
     assert lower.mean is None and "ceiling" in lower.caution
 

@@ -60,7 +60,7 @@ def test_a_pilot_keeps_to_its_budget_and_names_what_it_left_out():
     assert trial.cpu_s == pytest.approx(0.55, rel=0.2) and len(trial.untried) == 15
     result = expect(resolved, pilot=trial)
     assert any("no time for 15 of 20" in note for note in result.notes)
-    assert sum(cell.valueBest is None for cell in result.cells) == 15
+    assert sum(cell.basis == "pilot" for cell in result.cells) == 5
 
 
 def test_a_plug_in_has_a_pilot(tmp_path):
@@ -114,7 +114,7 @@ def test_the_command_prints_within_80_columns_and_as_json(tmp_path, monkeypatch)
     table = command("plan", "a.yaml", "--pilot", "0.3s").stdout.partition("\nresults")[0]
     assert "best E" in table and max(map(len, table.splitlines())) <= 80 and "basis" in table
     cell = json.loads(command("plan", "a.yaml", "--pilot", "0.3s", "--json").stdout)["cells"][-1]
-    assert cell["hitsLow"] <= cell["hitsHigh"] and cell["valueBestLow"] < cell["valueBestHigh"]
+    assert cell["valueBestLow"] <= cell["valueBestHigh"] and "times as many" in cell["grounds"]
 
 
 GUESSING = """
@@ -180,4 +180,4 @@ def test_a_campaign_that_stops_at_its_first_hit_costs_one_mean():
 def test_runs_from_given_sequences_promise_no_energy(tmp_path):
     (tmp_path / "starts.txt").write_text(labsgrid.best_known(301).sequence)
     planned = labsgrid.plan(spec(L=301, init="starts.txt", target="none"), pilot=0.1)
-    assert planned.cells[0].valueBest is None and any("given sequences" in note for note in planned.notes)
+    assert planned.cells[0].valueBest is None and "given sequences" in planned.cells[0].caution

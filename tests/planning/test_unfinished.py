@@ -96,8 +96,9 @@ def test_the_chance_of_a_lower_energy_is_on_average_the_share_of_budget_left(tmp
 def test_no_folder_fails_the_outlook(tmp_path):
     live = campaign(tmp_path / "live", 20, saved=True)
     next((live / "checkpoints").iterdir()).write_text("cut short")
-    (live / "records" / "part-00000.parquet").write_text("cut short")
     assert outlook(live)[0].valueBest
+    (live / "records" / "part-00000.parquet").write_text("cut short")
+    assert outlook(live) == []
     (live / "campaign.json").write_text("{")
     silent = [live, tmp_path / "absent", campaign(tmp_path / "done", 100, saved=False)]
     silent.append(campaign(tmp_path / "fresh", 1e-3, saved=False))
@@ -108,7 +109,7 @@ def test_no_folder_fails_the_outlook(tmp_path):
 def test_the_outlook_of_a_real_folder_is_printed(tmp_path, monkeypatch):
     monkeypatch.setattr("labsgrid.cli.printing.output.terminal_width", lambda **_: 80)
     rows = outlook(shutil.copytree(Path(__file__).parents[1] / "data" / "format-1", tmp_path / "a"))
-    printed = command("status", tmp_path / "a").stdout.partition("Outlook")[2]
+    printed = command("status", tmp_path / "a").stdout.partition("Outlook")[2].partition("To carry")[0]
     assert "best E at end" in printed and max(map(len, printed.splitlines())) <= 80
     assert all(row.valueBest >= labsgrid.best_known(row.L).energy for row in rows)
 

@@ -65,7 +65,7 @@ def test_flat_figures_stay_off_the_page():
 
     assert telling(campaign({"a": 1000}, seeds=2, host="node", loadFactor=1.0)) == {"quality-301", "ecdf-301"}
     assert not {"best", "hits", "load"} & telling(simulate())
-    assert {"best", "hits"} <= telling(simulate((71, 77, 83, 151), 10, t_lmt=20))
+    assert {"best", "hits"} <= telling(simulate((57, 71, 77, 83, 91, 151), 30, t_lmt=20))
 
 
 def test_the_papers_views_hold_its_figures():

@@ -132,7 +132,7 @@ def test_repeats_from_given_sequences_settle_nothing(tmp_path):
         ({"budget": 100}, "hours or seconds"),
         ({"budget": "-1h"}, "budget"),
         ({"budget": "0.001s"}, "under a millisecond"),
-        ({"stop": {"settled": 1}}, "at least 2"),
+        ({"stop": {"settled": 1}}, "from 2 to"),
         ({"stop": {"setled": 5}}, "settled"),
         ({"stop": "settled"}, "15 seeds must agree"),
         ({"solvers": "lssHunt", "L": 301, "probe_lmt": None}, "frozen heads"),

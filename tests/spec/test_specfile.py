@@ -35,7 +35,8 @@ def lengths(spec):
 def test_the_tertiary_campaign():
     spec = load_spec(ROOT / "configs/tertiary.yaml")
     assert (spec.name, spec.task_count, spec.t_lmts_s) == ("tertiary", 1900, (345600,))
-    assert spec.cells()[0] == ("lssHunt[breadth=100]", 141, None, 345600)
+    assert sorted(lengths(spec)) == lengths(load_spec(ROOT / "configs/paper/08-tertiary.yaml"))
+    assert (spec.cells()[0], spec.repeats_to_settle) == (("lssOrel_8", 141, None, 345600), 15)
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,13 @@ from labsgrid.analysis.forecasts.laws import ENDS, NEVER, Guess, Law, law_of
 from labsgrid.analysis.forecasts.runs import Floats
 from labsgrid.analysis.forecasts.tail import Tail
 from labsgrid.problem.tables import best_known
+from labsgrid.solvers.repeats import freezes_heads
 from labsgrid.spec.spec import Series
 from labsgrid.spec.task import Limits
 
 UNKNOWN_OPTIMUM = 0
 """As a target: the optimum, whatever its energy."""
-PUBLISHED, UNKNOWN = "published model", "unknown"
+PUBLISHED, UNKNOWN, NO_TARGET = "published model", "unknown", "no target"
 PUBLISHED_DEVIATION, PUBLISHED_DRIFT = 0.6, 0.012
 """Of ln m around the paper's model, and for each element beyond its data. From `held_out/fit.py`."""
 CHECKED_REACH = 1000
@@ -69,7 +70,7 @@ def forecast(
     if first_hit:  # the runs then share one hit, as a single longer run would
         runs, each = 1, np.array([runs * each.mean()])
     tail, whole = evidence.tail(series.solver, series.length), runs * float(each.mean())
-    found = Forecast("no target", NEVER)
+    found = Forecast(NO_TARGET, NEVER)
     if series.target is not None:
         found = _to_target(evidence, series, tail, whole)
     if (law := found.law) is not None:
@@ -182,7 +183,7 @@ def _ceiling(evidence: Evidence, series: Series, tail: Tail) -> tuple[int, str]:
         checked[0],
         f"no runs have checked forecasts of what is over {CHECKED_REACH:,} times rarer than any find",
     )
-    if own and own.lowest and own.is_lowest_repeated:
+    if own and own.lowest and own.repeats_up_to(own.lowest) and not freezes_heads(own.solver, own.length):
         energy, why = (
             own.lowest,
             "several runs have ended on one sequence, so there may be nothing lower within reach",

@@ -7,7 +7,13 @@ from functools import cached_property
 import pandas as pd
 import pyarrow as pa
 
-from labsgrid.analysis.fits import load_for_models, model_line, modelled_series, warn_of_short_lengths
+from labsgrid.analysis.fits import (
+    load_for_models,
+    model_line,
+    modelled_series,
+    shortest_modelled,
+    warn_of_short_lengths,
+)
 from labsgrid.analysis.forecasts.evidence import Evidence
 from labsgrid.analysis.forecasts.forecast import UNKNOWN_OPTIMUM
 from labsgrid.analysis.forecasts.laws import GUESS_QUANTILE, Guess
@@ -75,7 +81,8 @@ class Models:
             )
             if not is_own or not (line := self.line(series)):
                 continue
-            solved = solved_lengths(series.samples("cntProbe"))
+            shortest = shortest_modelled(series, self._min_length is not None)
+            solved = [one for one in solved_lengths(series.samples("cntProbe")) if one >= shortest]
             beyond = max(length - solved[-1], solved[0] - length, 0)
             value, _, high = line.mean(length)
             if beyond and (line.base().low or 0) <= 1:

@@ -90,14 +90,11 @@ class Runs:
         value = np.fmin.reduce(self.best)
         return None if np.isnan(value) else int(value)
 
-    @cached_property
-    def is_lowest_repeated(self) -> bool:
-        """Whether several runs that no target stopped have ended on the lowest sequence."""
-        rows = self.longest[
-            (self.best == self.lowest)[self.longest] & ~(self.best <= self.target)[self.longest]
-        ]
+    def repeats_up_to(self, energy: float) -> int:
+        """Of the runs this low that no target stopped, those that ended on the sequence of an earlier one."""
+        rows = self.longest[((self.best <= energy) & ~(self.best <= self.target))[self.longest]]
         ends = [bits for bits in self.table["coordBest"].take(rows).to_pylist() if bits]
-        return len(set(ends)) < len(ends)
+        return len(ends) - len(set(ends))
 
     def speed(self, clock_column: str = "runtime") -> float | None:
         """Probes for each second on that clock."""

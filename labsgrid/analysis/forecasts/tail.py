@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from labsgrid.analysis.forecasts.runs import Floats, Runs
 from labsgrid.analysis.published import energy_step
 from labsgrid.solvers.names import split_solver_name
-from labsgrid.solvers.repeats import NEAR_SKEW
+from labsgrid.solvers.repeats import NEAR_SKEW, freezes_heads
 
 POWER = 0.8
 LEAST_DEVIATION, DEVIATION_PER_DEPTH = 0.3, 0.2
@@ -69,6 +69,8 @@ def tail_of(runs: Runs) -> Tail | None:
     sought = np.fmin(np.fmax(best - step / 2, runs.target[runs.longest]), found[-1])
     effort = float((probes * np.exp(-tail.depth(np.maximum(sought, 1), share))).sum())
     finds = int((best <= found[-1]).sum())
+    if freezes_heads(runs.solver, runs.length):  # seeds behind one head share their finds
+        finds -= runs.repeats_up_to(found[-1])
     log_mean = math.log(max(effort, 1e-300) / (finds - 1 / 3))  # the median of a gamma law
     return replace(tail, log_mean=log_mean, variance=1 / finds)
 

@@ -64,7 +64,7 @@ def tail_constants():
 
 
 def errors_of_the_paper():
-    """ln of the measured mean over the paper's, at each length from 41 of the committed runs to the optimum."""
+    """ln of the measured mean over the paper's, at each L from 41 of the committed runs to the optimum."""
     rows = [row for row in labsgrid.summary([RESULTS / "primary", RESULTS / "large"]) if row.L >= 41]
     a, b = published.probe_model("lssOrel_8", 41)
     return {

@@ -1,4 +1,4 @@
-"""Makes runs.csv, on which the forecast is fitted and checked: `python -m tests.planning.held_out.measure DIR`.
+"""Makes runs.csv, to fit and check the forecast: `python -m tests.planning.held_out.measure DIR`.
 
 The campaigns take about 30 core-minutes, and stay in DIR. Each length also gets pilots of a hundredth and a
 thousandth of its campaign's time. `labsgrid solve` repeats any row from its seed and probes.
