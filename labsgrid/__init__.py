@@ -20,13 +20,14 @@ if TYPE_CHECKING:
     from labsgrid.cluster.status.query import status
     from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
     from labsgrid.common.version import __version__
-    from labsgrid.constructions.legendre import legendre
     from labsgrid.exact_search.optimum import exact
     from labsgrid.exchange.exporting import export
     from labsgrid.exchange.importing import import_runs
     from labsgrid.exchange.qoblib import export_qoblib
     from labsgrid.hunting.best import best
     from labsgrid.planning.plan import plan
+    from labsgrid.problem.constructions.construct import construct
+    from labsgrid.problem.constructions.legendre import legendre
     from labsgrid.problem.evaluation import evaluate, evaluate_file
     from labsgrid.problem.sequence import canonic, energy, expand_skew, merit_factor
     from labsgrid.problem.tables import best_known
@@ -53,6 +54,7 @@ __all__ = [
     "cancel",
     "canonic",
     "compare",
+    "construct",
     "energy",
     "evaluate",
     "evaluate_file",
@@ -92,7 +94,8 @@ _MODULES = {
     "problem.tables": ("best_known",),
     "problem.evaluation": ("evaluate", "evaluate_file"),
     "exact_search.optimum": ("exact",),
-    "constructions.legendre": ("legendre",),
+    "problem.constructions.legendre": ("legendre",),
+    "problem.constructions.construct": ("construct",),
     "solvers.registry": ("list_solvers",),
     "running.solve": ("solve",),
     "spec.spec": ("Spec",),

@@ -3,8 +3,8 @@
 import time
 from dataclasses import dataclass
 
-from labsgrid.constructions.legendre import legendre
 from labsgrid.exact_search.optimum import exact
+from labsgrid.problem.constructions.legendre import legendre
 from labsgrid.problem.sequence import Space
 
 EXACT_CASES: tuple[tuple[int, Space], ...] = ((61, "skew"), (71, "skew"), (81, "skew"), (32, "full"))

@@ -221,7 +221,7 @@ def legendre_command(p: int, last: int | None, as_json: bool) -> None:
       labsgrid legendre 1031
       labsgrid legendre 100 200
     """
-    from labsgrid.constructions.legendre import legendre, odd_primes
+    from labsgrid.problem.constructions.legendre import legendre, odd_primes
 
     if last is None:
         best = legendre(p)

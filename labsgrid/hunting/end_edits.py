@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labsgrid.problem.sequence import Spins
+from labsgrid.problem.sequence import Spins, sidelobes
 
 _MOST_SWEEPS = 6
 
@@ -32,8 +32,7 @@ def edited(parent: Spins, lengths: range, width: int) -> dict[int, Beam]:
 
     The lengths are swept up and down, until no edit of a sequence in a beam would enter the next beam.
     """
-    wide = parent.astype(np.int64)
-    correlations = np.correlate(wide, wide, "full")[len(parent) :]
+    correlations = sidelobes(parent)
     first = Beam(np.array([correlations @ correlations]), parent[None], correlations[None].astype(np.int16))
     beams = {len(parent): first}
     seen = {parent.tobytes()}

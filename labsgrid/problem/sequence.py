@@ -17,6 +17,7 @@ Spins = NDArray[np.int8]
 MIN_LENGTH = 3
 MAX_LENGTH = 10_001
 """The longest sequence that a solver is sent after."""
+_SHORTEST_BY_FFT = 500
 
 
 def to_spins(bits: str) -> Spins:
@@ -29,11 +30,24 @@ def to_bits(spins: NDArray[np.integer]) -> str:
     return ((spins > 0).view(np.uint8) + ord("0")).tobytes().decode()
 
 
+def sidelobes(spins: Spins) -> NDArray[np.int64]:
+    """The aperiodic autocorrelations at the lags 1 to L − 1."""
+    wide, size = spins.astype(float), 1 << (2 * len(spins)).bit_length()
+    if len(spins) < _SHORTEST_BY_FFT:
+        return np.correlate(wide, wide, "full")[len(spins) :].astype(np.int64)
+    # These are whole numbers, and the transform errs by less than a millionth.
+    return np.fft.irfft(np.abs(np.fft.rfft(wide, size)) ** 2)[1 : len(spins)].round().astype(np.int64)
+
+
 def energy(bits: str) -> int:
-    """The sum of the squared aperiodic autocorrelations."""
-    spins = to_spins(bits).astype(np.int64)
-    correlations = np.correlate(spins, spins, "full")[len(bits) :]
+    """The sum of the squared sidelobes."""
+    correlations = sidelobes(to_spins(bits))
     return int(correlations @ correlations)
+
+
+def peak_sidelobe(bits: str) -> int:
+    """PSL: the largest sidelobe, without its sign."""
+    return int(np.abs(sidelobes(to_spins(bits))).max(initial=0))
 
 
 def merit_factor(length: int, energy: float) -> float:

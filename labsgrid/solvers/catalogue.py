@@ -13,6 +13,7 @@ from labsgrid.problem.sequence import Space
 SUFFIX_PARAMETER = "c"
 """The parameter that is written as a suffix of the name: lssOrel_8."""
 LONGEST_HUNTED = 767
+CONSTRUCTED_SOLVER = "lConstructed"
 HEADS_FROM = {"lssHunt": 151, "lHunt": 151, "lssBestFirst": 251, "lPolish": 251}
 """The shortest L at which `head=auto` freezes a head."""
 
@@ -115,7 +116,7 @@ def _check_head(length: int, values: Mapping[str, Any]) -> None:
 def _check_hunt(length: int, values: Mapping[str, Any]) -> None:
     if length > LONGEST_HUNTED:
         raise InputError(
-            f"a hunt's tables hold L up to {LONGEST_HUNTED}, not {length}. Use lssBestFirst or lPolish."
+            f"a hunt's tables hold L up to {LONGEST_HUNTED}, not {length}. Use {CONSTRUCTED_SOLVER}."
         )
     _check_head(length, values)
 
@@ -307,5 +308,12 @@ BUILT_IN = (
         (*_HUNT, _POLISH),
         {"space": "full"},
         check_length=_check_hunt,
+    ),
+    SolverFamily(
+        CONSTRUCTED_SOLVER,
+        "full",
+        "the lowest from L=700: short dives from thousands of constructed sequences",
+        "labsgrid.solvers.best_first.constructed:Constructed",
+        (Parameter("steps", "32", "steps from each start in the first pass", _count(1, 10_000)),),
     ),
 )

@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping
 
 from labsgrid.common.errors import InputError, quoted
-from labsgrid.solvers.catalogue import BUILT_IN, SUFFIX_PARAMETER, SolverFamily
+from labsgrid.solvers.catalogue import BUILT_IN, CONSTRUCTED_SOLVER, SUFFIX_PARAMETER, SolverFamily
 
 START_PARAMETER = "from"
 """Marks runs that start from a user's sequences: lssOrel_8[from=seeds]. No constructor can have this name."""
+CONSTRUCTED_LABEL = "constructed"
 Pairs = list[tuple[str, str]]
 _NAME = re.compile(r"([^\[\]]+?)\s*(?:\[([^\[\]]*)\])?")
 _BY_LOWER_CASE = {family.name.lower(): family for family in BUILT_IN}
@@ -40,6 +41,11 @@ def with_start_label(name: str, label: str) -> str:
 
 def without_start_label(name: str) -> str:
     return re.sub(rf"\[{START_PARAMETER}=[^,]*\]$|,{START_PARAMETER}=[^,]*(?=\]$)", "", name)
+
+
+def starts_from_constructions(name: str) -> bool:
+    family, parameters = split_solver_name(name)
+    return family == CONSTRUCTED_SOLVER or parameters.get(START_PARAMETER) == CONSTRUCTED_LABEL
 
 
 def is_imported(name: str) -> bool:

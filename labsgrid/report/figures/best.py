@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from labsgrid.analysis.exponential import Floats
 from labsgrid.analysis.published import MERIT_LIMIT, MERIT_TREND
-from labsgrid.constructions.legendre import legendre, odd_primes
+from labsgrid.problem.constructions.legendre import legendre, odd_primes
 from labsgrid.problem.known import known
 from labsgrid.problem.sequence import MAX_LENGTH, Space, merit_factor
 from labsgrid.problem.tables import best_known, table

@@ -110,7 +110,7 @@ def test_it_needs_fewer_steps_than_the_best_first_search():
 
 @pytest.mark.parametrize(("name", "length"), [("lssHunt", 769), ("lHunt", 768)])
 def test_a_length_beyond_the_tables_is_refused(name, length):
-    with pytest.raises(InputError, match=r"up to 767.*Use lssBestFirst or lPolish"):
+    with pytest.raises(InputError, match=r"up to 767.*Use lConstructed"):
         find_solver(name).check_length(length)
     find_solver(name).check_length(length - 2)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from labsgrid.common.errors import InputError
-from labsgrid.constructions.legendre import legendre, odd_primes
+from labsgrid.problem.constructions.legendre import legendre, odd_primes
 from tests.plain import plain_energy
 
 

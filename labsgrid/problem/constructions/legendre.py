@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labsgrid.common.errors import InputError
-from labsgrid.problem.sequence import energy, merit_factor, to_bits
+from labsgrid.problem.sequence import Spins, energy, merit_factor, to_bits
 
 MAX_PRIME = 30_000
 
@@ -25,8 +25,15 @@ class LegendreSequence:
     sequence: str
 
 
-def _is_odd_prime(number: int) -> bool:
+def is_odd_prime(number: int) -> bool:
     return number > 2 and all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
+
+
+def legendre_symbols(p: int) -> Spins:
+    """+1 at the squares mod p, 0 included, and −1 elsewhere."""
+    symbols = np.full(p, -1, np.int8)
+    symbols[np.arange(p) ** 2 % p] = 1
+    return symbols
 
 
 def _check_size(number: int) -> None:
@@ -37,7 +44,7 @@ def _check_size(number: int) -> None:
 def odd_primes(first: int, last: int) -> list[int]:
     """The primes from `first` to `last` that have a Legendre sequence."""
     _check_size(last)
-    primes = [number for number in range(max(first, 3), last + 1) if _is_odd_prime(number)]
+    primes = [number for number in range(max(first, 3), last + 1) if is_odd_prime(number)]
     if not primes:
         raise InputError(f"there is no odd prime from {first} to {last}. Widen the range.")
     return primes
@@ -53,14 +60,10 @@ def _search_window(p: int) -> tuple[range, range]:
 def legendre(p: int) -> LegendreSequence:
     """The rotation and extension with the highest merit factor; of equals, the first."""
     _check_size(p)
-    if not _is_odd_prime(p):
-        nearest = min(
-            filter(_is_odd_prime, range(max(p - 100, 3), max(p, 3) + 100)), key=lambda q: abs(q - p)
-        )
+    if not is_odd_prime(p):
+        nearest = min(filter(is_odd_prime, range(max(p - 100, 3), max(p, 3) + 100)), key=lambda q: abs(q - p))
         raise InputError(f"p={p} is not an odd prime. The nearest is {nearest}.")
-    period = np.full(p, -1.0)
-    period[np.arange(p) ** 2 % p] = 1
-    spins = np.tile(period, 2)
+    spins = np.tile(legendre_symbols(p), 2).astype(float)
     rotations, extensions = _search_window(p)
     row, column = np.unravel_index(
         _merits(spins, rotations, range(p + extensions.start, p + extensions.stop)).argmax(),

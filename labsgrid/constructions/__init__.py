@@ -1,1 +1,0 @@
-"""Sequences that a formula gives, with no search."""
