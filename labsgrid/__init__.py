@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from labsgrid.exchange.importing import import_runs
     from labsgrid.exchange.qoblib import export_qoblib
     from labsgrid.hunting.best import best
+    from labsgrid.hunting.known_values import known_values
     from labsgrid.planning.plan import plan
     from labsgrid.problem.constructions.construct import construct
     from labsgrid.problem.constructions.legendre import legendre
@@ -66,6 +67,7 @@ __all__ = [
     "gamma_table",
     "import_runs",
     "init",
+    "known_values",
     "legendre",
     "list_solvers",
     "load_spec",
@@ -113,6 +115,7 @@ _MODULES = {
     "analysis.predictions.solvability": ("gamma_table", "solvability"),
     "analysis.records": ("read_records",),
     "hunting.best": ("best",),
+    "hunting.known_values": ("known_values",),
     "exchange.exporting": ("export",),
     "exchange.qoblib": ("export_qoblib",),
     "report.figures.plot": ("plot",),

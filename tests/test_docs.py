@@ -38,7 +38,7 @@ def test_examples_run(page, tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     script = ""
     for language, block in blocks(page):
-        if named := re.match(r"# ([\w./-]+\.\w+)\n", block):
+        if named := re.match(r"[#%] ([\w./-]+\.\w+)\n", block):
             (tmp_path / named[1]).write_text(block)
         elif language == "python":
             script += block

@@ -1,12 +1,13 @@
 """The committed campaigns are whole, true, and can be repeated from their seeds alone."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 import labsgrid
 from tests.commands import course, rows
-from tests.plain import plain_energy, plain_is_skew
+from tests.plain import plain_is_skew
 
 FOLDERS = sorted(spec.with_suffix("") for spec in (Path(__file__).parents[1] / "results").glob("*.yaml"))
 each_campaign = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -22,7 +23,8 @@ def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
     final = [row for row in records if row["t_lmt"] == longest[row["L"]]]
     assert [(row["solver"], row["L"], row["seed"]) for row in final] == sorted(wanted)
     for length, bits, value in {(row["L"], row["coordBest"], row["valueBest"]) for row in records}:
-        assert (len(bits), plain_energy(bits), plain_is_skew(bits)) == (length, value, True)
+        assert (len(bits), labsgrid.energy(bits)) == (length, value)
+        assert plain_is_skew(bits) or spec.series[0].space == "full"
     assert labsgrid.verify(folder).problems == ()
 
 
@@ -32,7 +34,10 @@ def test_the_first_seeds_repeat_their_beginnings(folder):
     """Each run starts from the sequence that its seed gives, and makes the same improvements."""
     probes = 3 * 10**8
     firsts = list({row["L"]: row for row in rows(folder) if row["seed"] == 1}.values())
-    if firsts[0]["solver"] == "lssHunt":  # nearly each of its lengths would be compiled anew
+    if firsts[0]["solver"] in (
+        "lssHunt",
+        "lConstructed",
+    ):  # nearly each of its lengths would be compiled anew
         firsts = [firsts[0], firsts[-1]]
     for row in firsts:
         again = labsgrid.solve(
@@ -40,3 +45,14 @@ def test_the_first_seeds_repeat_their_beginnings(folder):
         )
         assert again["coordInit"] == row["coordInit"]
         assert course(again)[1] == [step for step in course(row)[1] if step[1] <= again["cntProbe"]]
+
+
+@pytest.mark.slow
+def test_the_readme_counts_the_lengths_at_which_the_records_are_below_the_table():
+    results = FOLDERS[0].parent
+    hunted = labsgrid.best([results / "beyond", results / "soft"], neighbours=8, only_below=True)
+    lengths = {find.L for find in (*hunted, *labsgrid.best(FOLDERS, only_below=True))}
+    stated = re.search(
+        r"\*\*(\d+) lengths\*\* from (\d+) to (\d+)", (results.parent / "README.md").read_text()
+    )
+    assert tuple(map(int, stated.groups())) == (len(lengths), min(lengths), max(lengths))

@@ -12,6 +12,9 @@ import pyarrow as pa
 
 from labsgrid.analysis.first_hit import without_stopping_bias
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, suggest
+from labsgrid.problem.files.known_values import Files, read_known_values
+from labsgrid.problem.known import KnownTable
+from labsgrid.store.folder import Folder as ResultsFolder
 from labsgrid.store.reading import Results, read_results
 from labsgrid.store.record import RUN_COLUMNS, SCHEMA, TASK_COLUMNS
 
@@ -80,6 +83,13 @@ def folder_paths(folders: Folders) -> list[Path]:
     if not given:
         raise InputError("no results folder was given")
     return list({Path(folder).resolve(): Path(folder) for folder in given}.values())
+
+
+def known_table(source: Source, files: Files = ()) -> KnownTable:
+    """With the values that these files add, and those that the folders' specs added."""
+    folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
+    specs = filter(None, (ResultsFolder.existing(folder).read_spec() for folder in folders))
+    return KnownTable([*read_known_values(files), *(value for spec in specs for value in spec.known_values)])
 
 
 def runs_of(tasks: pd.DataFrame, *, targetless: bool = False) -> pd.DataFrame:

@@ -15,13 +15,15 @@ from labsgrid.analysis.records import (
     LIMITS,
     Source,
     cpu_models,
+    known_table,
     load,
     optional_float,
     optional_int,
     warn,
 )
 from labsgrid.common.errors import listed
-from labsgrid.problem.known import known
+from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.known import BUNDLED, KnownTable
 from labsgrid.problem.sequence import merit_factor
 from labsgrid.problem.tables import Trust
 from labsgrid.solvers.names import solver_order
@@ -94,11 +96,12 @@ class Summary:
     tts99: float | None = None
     tts99Low: float | None = None
     tts99High: float | None = None
+    sourceKnown: str | None = None
 
 
-def summary(source: Source) -> list[Summary]:
-    """Summarise results folders, or a table of records."""
-    rows = summarise(load(source, SUMMARY_COLUMNS))
+def summary(source: Source, *, known: Files = ()) -> list[Summary]:
+    """Summarise results folders, or a table of records. The files `known` add to the table of best values."""
+    rows = summarise(load(source, SUMMARY_COLUMNS), known_table(source, known))
     warn_of_pooling(rows)
     return rows
 
@@ -135,7 +138,7 @@ def mean_merit(merits: Floats) -> Estimate:
     return Estimate(mean, max(mean - reach, 0.0), mean + reach)
 
 
-def summarise(tasks: pd.DataFrame) -> list[Summary]:
+def summarise(tasks: pd.DataFrame, known: KnownTable = BUNDLED) -> list[Summary]:
     row_of = tasks.groupby([*CELL, *LIMITS], dropna=False, observed=True).ngroup()
     rows = tasks[[*CELL, *LIMITS]].groupby(row_of).first()
     rows["N"] = row_of.value_counts()
@@ -153,7 +156,7 @@ def summarise(tasks: pd.DataFrame) -> list[Summary]:
     runs = tasks.reindex(columns=["valueBest", "inFlight", "cpuModel", "solverVersion", "space"]).groupby(
         row_of
     )
-    found = [_summary_of(row, own) for row, (_, own) in zip(rows.itertuples(), runs, strict=True)]
+    found = [_summary_of(row, own, known) for row, (_, own) in zip(rows.itertuples(), runs, strict=True)]
     return sorted(found, key=lambda row: solver_order(row.solver))
 
 
@@ -163,7 +166,7 @@ def _final_merits(row: Any, runs: pd.DataFrame) -> Floats:
     return merits_of(row.L, ended[:0] if row.hits and len(ended) < row.N else ended)
 
 
-def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
+def _summary_of(row: Any, runs: pd.DataFrame, known: KnownTable) -> Summary:
     merits = _final_merits(row, runs)
     merit = mean_merit(merits)
     has_target = pd.notna(row.valueTarget)
@@ -212,5 +215,5 @@ def _summary_of(row: Any, runs: pd.DataFrame) -> Summary:
         belowTarget=row.below,
         cpuModels=tuple(cpu_models(runs["cpuModel"])),
         solverVersions=tuple(sorted(map(int, runs["solverVersion"].dropna().unique()))),
-        **vars(known(row.L, space_of(runs["space"].iloc[0], row.L))),
+        **vars(known.columns(row.L, space_of(runs["space"].iloc[0], row.L))),
     )

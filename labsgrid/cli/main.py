@@ -27,7 +27,8 @@ _SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "Work with sequences": {
         "solving": ("solve", "solvers"),
-        "sequences": ("eval", "exact", "legendre", "walk"),
+        "sequences": ("eval", "exact", "walk"),
+        "known": ("known", "construct", "legendre"),
         "benchmarks": ("bench",),
     },
 }

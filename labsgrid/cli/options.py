@@ -29,6 +29,13 @@ POSITIVE = Parsed("x", parse_positive)
 DURATION = Parsed("duration", parse_duration_s)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+known_option = click.option(
+    "--known",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE",
+    help="Add this table of best values: L, with E or a sequence, and a source. Repeat for more.",
+)
 spec_argument = click.argument("spec", type=click.Path())
 out_option = click.option(
     "--out", type=click.Path(), metavar="DIR", help="The results folder.  [default: results/NAME]"

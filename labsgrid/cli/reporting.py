@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from labsgrid.cli.options import COUNT, json_option
+from labsgrid.cli.options import COUNT, json_option, known_option
 from labsgrid.cli.printing.output import print_json
 from labsgrid.cli.statistics import folders_argument
 from labsgrid.common.errors import InputError
@@ -24,6 +24,7 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--L", "-L", "lengths", type=COUNT, multiple=True, help="Draw this length's figures.  [default: up to 60]"
 )
+@known_option
 @json_option
 def report_command(
     folders: tuple[Path, ...],
@@ -31,6 +32,7 @@ def report_command(
     files: Path | None,
     min_length: int | None,
     lengths: tuple[int, ...],
+    known: tuple[str, ...],
     as_json: bool,
 ) -> None:
     """Write findings, figures and tables as one HTML page.
@@ -43,7 +45,9 @@ def report_command(
     """
     from labsgrid.report.page import write_report
 
-    page = write_report(folders, out, files=files, min_length=min_length, lengths=lengths or None)
+    page = write_report(
+        folders, out, files=files, min_length=min_length, lengths=lengths or None, known=known
+    )
     if as_json:
         print_json({"report": page})
     else:

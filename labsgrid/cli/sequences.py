@@ -1,4 +1,4 @@
-"""Commands about single sequences: check one, prove one, construct one, watch a search for one."""
+"""Commands about single sequences: check one, prove one, watch a search for one."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option
+from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option, known_option
 from labsgrid.cli.printing.output import print_fields, print_json, print_table
 from labsgrid.cli.printing.progress import showing_progress
 from labsgrid.common.errors import InputError, LabsgridError
@@ -40,8 +40,11 @@ class _SignsAreText(click.Command):
 @click.option(
     "--L", "-L", "length", type=COUNT, help="The length. Hex and halves need it; elsewhere it is a check."
 )
+@known_option
 @json_option
-def eval_command(text: tuple[str, ...], notation: str | None, length: int | None, as_json: bool) -> None:
+def eval_command(
+    text: tuple[str, ...], notation: str | None, length: int | None, known: tuple[str, ...], as_json: bool
+) -> None:
     """Check sequences, and convert them to every notation.
 
     The notations are binary, plus_minus, run_length, run_length_spaced, run_length_half, hex_left,
@@ -56,16 +59,21 @@ def eval_command(text: tuple[str, ...], notation: str | None, length: int | None
       labsgrid eval records.txt *.sol
     """
     from labsgrid.problem.evaluation import evaluate, evaluate_file, evaluate_listed
+    from labsgrid.problem.files.known_values import read_known_values
     from labsgrid.problem.files.reading import sequences_in
+    from labsgrid.problem.known import KnownTable
 
     pasted = " ".join(text).strip()
     if pasted == "-" or any(map(_names_a_file, text)):
         files = ["/dev/stdin" if word.strip() == "-" else word for word in text]
-        results = [result for file in files for result in evaluate_file(file, notation, length)]
+        results = [result for file in files for result in evaluate_file(file, notation, length, known=known)]
     elif "\n" in tidy(pasted):
-        results = [evaluate_listed(one, "text") for one in sequences_in(pasted, "text", notation, length)]
+        table = KnownTable(read_known_values(known))
+        results = [
+            evaluate_listed(one, "text", table) for one in sequences_in(pasted, "text", notation, length)
+        ]
     else:
-        result = evaluate(pasted, notation, length)
+        result = evaluate(pasted, notation, length, known=known)
         return print_json(result) if as_json else _print_evaluation(result)
     if as_json:
         print_json(results if len(results) > 1 else results[0])
@@ -100,6 +108,7 @@ def _print_evaluations(results: list["ListedEvaluation"]) -> None:
             "L",
             "energy",
             "merit",
+            "psl",
             "skew",
             "stated",
             *("best known", "trust", "verdict"),
@@ -108,13 +117,13 @@ def _print_evaluations(results: list["ListedEvaluation"]) -> None:
         [
             (
                 f"{one.file}:{one.line}" if names_files else one.line,
-                *(one.L, one.energy, f"{one.merit:.4f}", "yes" if one.skew else "no", _checked(one)),
+                *(one.L, one.energy, f"{one.merit:.4f}", one.psl, "yes" if one.skew else "no", _checked(one)),
                 *(*known_columns(one.known).values(), one.verdict),
                 _read_as(one),
             )
             for one in results
         ],
-        minor=("skew", "merit", "read as"),
+        minor=("skew", "merit", "psl", "read as"),
     )
 
 
@@ -126,8 +135,6 @@ def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None
     from labsgrid.problem.known import BELOW_ALL, CAVEAT, VERDICT_MEANINGS
 
     table = {f"table, {standing.space}": _in_words(standing) for standing in result.table}
-    if result.known.valueBound:
-        table["bound"] = f"{result.known.valueBound} or less is published"
     if result.known.valueOwn:
         table["labsgrid's own"] = f"{result.known.valueOwn}, found with labsgrid"
     if result.verdict in (*BELOW_ALL, "below skew"):
@@ -138,6 +145,7 @@ def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None
             "L": result.L,
             "energy": result.energy,
             "merit": f"{result.merit:.4f}",
+            "psl": result.psl,
             "skew": "yes" if result.skew else "no",
             **{label: verdict for label, verdict in (checks or {}).items() if verdict},
             **(table or {"table": "the bundled table has no entry for this L"}),
@@ -149,8 +157,8 @@ def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None
 
 def _in_words(standing: "Standing") -> str:
     relation = {"better": "better than", "equal": "equal to", "worse": "worse than"}[standing.verdict]
-    trust = "proven optimal; " if standing.proven else "refereed; " * (standing.trust == "refereed")
-    return f"{relation} the bundled table's {standing.energy} ({trust}{standing.source})"
+    trust = "proven optimal" if standing.proven else standing.trust
+    return f"{relation} the best known {standing.energy} ({trust}; {standing.source})"
 
 
 @click.command("exact")
@@ -205,41 +213,6 @@ def exact_command(
         }
     )
     return click.echo("\n".join(optimum.canonic))
-
-
-@click.command("legendre")
-@click.argument("p", type=COUNT)
-@click.argument("last", type=COUNT, required=False)
-@json_option
-def legendre_command(p: int, last: int | None, as_json: bool) -> None:
-    """Construct the best rotated and extended Legendre sequence.
-
-    For the prime P, or for each prime from P to LAST.
-
-    \b
-    Example:
-      labsgrid legendre 1031
-      labsgrid legendre 100 200
-    """
-    from labsgrid.problem.constructions.legendre import legendre, odd_primes
-
-    if last is None:
-        best = legendre(p)
-        return print_json(best) if as_json else print_fields({**vars(best), "merit": f"{best.merit:.5f}"})
-    primes, results = odd_primes(p, last), []
-    with showing_progress() as progress:
-        for prime in primes:
-            results.append(legendre(prime))
-            progress("primes", len(results) / len(primes))
-    if as_json:
-        return print_json(results)
-    return print_table(
-        ["p", "L", "energy", "merit", "rotation", "appended"],
-        [
-            (each.p, each.L, each.energy, f"{each.merit:.5f}", each.rotation, each.appended)
-            for each in results
-        ],
-    )
 
 
 @click.command("walk")

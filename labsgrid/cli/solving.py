@@ -33,21 +33,21 @@ def solve_command(
     Example:
       labsgrid solve 71 --seed 3 --t-lmt 30s
     """
-    from labsgrid.problem.known import in_words, known
+    from labsgrid.problem.known import BUNDLED
     from labsgrid.running.solve import solve
 
     record = solve(
         length, solver=solver, seed=seed, target=target, t_lmt=t_lmt, probe_lmt=probe_lmt, init=init
     )
     if as_json:
-        print_json(record | vars(known(length, record["space"])))
+        print_json(record | vars(BUNDLED.columns(length, record["space"])))
         return
     shown = (
         *("solver", "L", "seed", "valueTarget", "valueBest", "meritBest", "targetReached", "isCensored"),
         *("cntProbe", "cntRestart", "walkLength", "runtime", "loadFactor", "speed", "coordBest"),
     )
     fields = {key: f"{record[key]:.5g}" if isinstance(record[key], float) else record[key] for key in shown}
-    print_fields(fields | {"best known": in_words(length, record["space"])})
+    print_fields(fields | {"best known": BUNDLED.in_words(length, record["space"])})
 
 
 @click.command("solvers")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option
+from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option, known_option
 from labsgrid.cli.printing.output import print_json, print_rows, print_text
 from labsgrid.cli.printing.progress import showing_progress
 
@@ -24,8 +24,9 @@ folders_argument = click.argument(
 @click.command("summary")
 @folders_argument
 @click.option("--wide", is_flag=True, help="Add tts99, steps, speed, loadFactor and observed solvability.")
+@known_option
 @json_option
-def summary_command(folders: tuple[Path, ...], wide: bool, as_json: bool) -> None:
+def summary_command(folders: tuple[Path, ...], wide: bool, known: tuple[str, ...], as_json: bool) -> None:
     """Hits, merit factors and means to target, by solver, L and limit.
 
     A mean to target is all effort, censored runs included, over the hits.
@@ -38,7 +39,7 @@ def summary_command(folders: tuple[Path, ...], wide: bool, as_json: bool) -> Non
     from labsgrid.spec.task import FIRST_HIT
     from labsgrid.store.folder import Folder
 
-    rows = summary(folders)
+    rows = summary(folders, known=known)
     if as_json:
         print_json(rows)
         return
@@ -75,9 +76,17 @@ def print_summary(rows: Sequence["Summary"], *, wide: bool = False) -> None:
 @click.option(
     "--out", type=click.Path(), metavar="FILE", help="Write the table with its sequences, as .csv or .tex."
 )
+@click.option("--top", type=POSITIVE_COUNT, default=1, help="Give the N lowest distinct sequences at each L.")
+@known_option
 @json_option
 def best_command(
-    folders: tuple[Path, ...], neighbours: int, only_below: bool, out: str | None, as_json: bool
+    folders: tuple[Path, ...],
+    neighbours: int,
+    only_below: bool,
+    out: str | None,
+    top: int,
+    known: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """The best sequence at each L, beside the best known.
 
@@ -93,7 +102,15 @@ def best_command(
     from labsgrid.hunting.table import MINOR_COLUMNS, finds_table, legend
 
     with showing_progress() as progress:
-        finds = best(folders, neighbours=neighbours, only_below=only_below, out=out, progress=progress)
+        finds = best(
+            folders,
+            neighbours=neighbours,
+            only_below=only_below,
+            out=out,
+            progress=progress,
+            top=top,
+            known=known,
+        )
     if as_json:
         print_json(finds)
         return
@@ -105,7 +122,8 @@ def best_command(
     else:
         print_text("Nothing lies below the public values." if only_below else "No sequences yet.")
     if out:
-        click.echo(f"\nwrote {out}")
+        is_latex = Path(out).suffix.lower() == ".tex"
+        click.echo(f"\nwrote {out}" + f" and {Path(out).with_suffix('.bib')}" * is_latex)
     elif finds:
         print_text("\nFor the sequences, add --out best.csv, --out best.tex or --json.")
 

@@ -80,22 +80,18 @@ def budget_in_words(status: "Status") -> str:
 
 def print_lengths(status: "Status") -> None:
     from labsgrid.presentation.numbers import limits, whole
-    from labsgrid.presentation.tables import known_columns, without_empty_columns
-    from labsgrid.problem.known import known
+    from labsgrid.presentation.tables import without_empty_columns
     from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
     from labsgrid.store.folder import spec_of_folder
 
     def row(best: "Best") -> dict[str, str]:
-        skew, ago_s = known(best.L, "skew"), best.improved_s_ago
-        value, trust = known_columns(
-            skew if skew.valueKnown == best.valueKnown else known(best.L, "full")
-        ).values()
+        ago_s = best.improved_s_ago
         return {
             "L": str(best.L),
             "best E": str(best.valueBest),
             "best F": f"{best.meritBest:.4f}",
-            "best known E": value,
-            "trust": trust,
+            "best known E": whole(best.valueKnown),
+            "trust": best.trustKnown or "-",
             "round": limits(best.t_lmt, best.probe_lmt, None) if best.state else "-",
             "repeats": whole(best.repeats),
             "state": best.state or "-",

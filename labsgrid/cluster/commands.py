@@ -29,10 +29,10 @@ from labsgrid.cluster.status.query import status
 from labsgrid.cluster.status.snapshot import Snapshot, leave_snapshot, read_snapshot
 from labsgrid.cluster.verdicts import judge
 from labsgrid.common import patience
-from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
+from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning, listed
 from labsgrid.common.files import FileError, make_folder, remove_file
 from labsgrid.common.machine import usable_cores
-from labsgrid.problem.known import known
+from labsgrid.problem.known import BUNDLED, CAVEAT
 from labsgrid.spec.profile import Profile
 from labsgrid.spec.spec import Spec, check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike, load_spec
@@ -218,13 +218,18 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
 
 
 def _point_out_improvements(store: Store) -> None:
-    for series in store.ledger.series():
-        lowest = known(series.length, series.space).lowest_public
-        found = store.ledger.tally_of(series).best_energy
-        if lowest and found is not None and found < lowest:
-            warnings.warn(
-                f"{series.solver} found E={found} at L={series.length}, better than the bundled table "
-                f"({lowest}). That table is incomplete: check the literature before claiming more.",
-                LabsgridWarning,
-                stacklevel=4,
-            )
+    known = store.ledger.spec.known if store.ledger.spec else BUNDLED
+    finds = [
+        (series.length, f"{series.solver} found E={found} at L={series.length}, against {best.energy}")
+        for series in store.ledger.series()
+        if (found := store.ledger.tally_of(series).best_energy)
+        and (best := known.best(series.length, series.space))
+        and found < best.energy
+    ]
+    if finds:
+        where = f"at {listed(length for length, _ in finds)}" if len(finds) > 1 else f"({finds[0][1]})"
+        warnings.warn(
+            f"The runs are better than the best known value of their space {where}. {CAVEAT}",
+            LabsgridWarning,
+            stacklevel=4,
+        )

@@ -1,6 +1,7 @@
 """`best`: for each length, the lowest sequence in some results, beside what is known."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -8,15 +9,24 @@ from typing import Any
 
 import pandas as pd
 
-from labsgrid.analysis.records import Folder, Source, folder_paths, load, optional_float, optional_int, warn
+from labsgrid.analysis.records import (
+    Folder,
+    Source,
+    folder_paths,
+    known_table,
+    load,
+    optional_float,
+    optional_int,
+    warn,
+)
 from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count
 from labsgrid.hunting.find import Find
 from labsgrid.hunting.table import check_output, write_table
-from labsgrid.problem.known import BELOW_ALL, known, refereed_value, source_of, verdict_on
-from labsgrid.problem.sequence import canonic, energy, is_skew, merit_factor
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.known import BELOW_ALL, KnownTable, refereed_value
+from labsgrid.problem.sequence import canonic, energy, is_skew, merit_factor, peak_sidelobe
 from labsgrid.store.folder import Folder as ResultsFolder
 from labsgrid.store.record import SCHEMA
 from labsgrid.store.scan import Scan
@@ -45,35 +55,49 @@ def best(
     only_below: bool = False,
     out: Folder | None = None,
     progress: Callable[[str, float], None] | None = None,
+    top: int = 1,
+    known: Files = (),
 ) -> list[Find]:
     """The best sequence at each length of some results folders, or of a table of records.
 
     `neighbours` also derives that many lengths on either side, by end edits and a short polish; a derived
     sequence may improve a searched length too. `only_below` keeps what lies below every public value and
     bound. `out` is a .csv or .tex file to write. `progress` is told a stage's name and the share done.
+    `top` is the number of distinct sequences at each length. The files `known` add to the table of values.
     """
-    reach = parse_count(str(neighbours))
+    reach, count = parse_count(str(neighbours)), parse_count(str(top), minimum=1)
     if reach > MOST_NEIGHBOURS:
         raise InputError(f"{reach} neighbours are too many. Ask for at most {MOST_NEIGHBOURS}.")
     folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
     tasks = load(source, _COLUMNS) if isinstance(source, pd.DataFrame) else _read(folders)
     repeats, needed = repeats_by_length(tasks), repeats_to_settle(folders)
-    runs = _lowest_runs(tasks, {one.bits for one in repeats.values() if (one.seeds or 0) > 1})
+    table = known_table(source, known)
+    ranked = _ranked(tasks, {one.bits for one in repeats.values() if (one.seeds or 0) > 1})
     if out is not None:
         check_output(Path(out), folders)
-    searched = {run.L: run for run in reversed(runs)}
-    finds = {length: _find(run.coordBest, run, run.valueBest) for length, run in searched.items()}
-    for length, find in finds.items():
-        seeds = repeats[length].seeds
-        finds[length] = replace(find, repeats=seeds, settled=(seeds or 0) >= needed)
-    if reach and runs:
+    finds: dict[int, list[Find]] = defaultdict(list)
+    for run in _checked(_distinct(ranked, count)):
+        finds[run.L].append(_find(table, run.coordBest, run, (finds[run.L] or [run])[0].valueBest))
+    for length, own in finds.items():
+        own[0] = replace(
+            own[0], repeats=repeats[length].seeds, settled=(repeats[length].seeds or 0) >= needed
+        )
+    if reach and finds:
         from labsgrid.hunting.neighbours import derive
 
-        for length, one in derive([run.coordBest for run in runs], reach, progress).items():
-            value_searched = searched[length].valueBest if length in searched else None
-            if value_searched is None or one.energy < value_searched:
-                finds[length] = _find(one.bits, runs[one.parent], value_searched)
-    kept = [find for _, find in sorted(finds.items()) if find.verdict in BELOW_ALL or not only_below]
+        parents = _checked(ranked.drop_duplicates(["L", "valueBest"]).groupby("L").head(_PARENTS_PER_LENGTH))
+        for length, one in derive([run.coordBest for run in parents], reach, progress).items():
+            searched = finds[length][0].valueBest if finds[length] else None
+            if searched is None or one.energy < searched:
+                finds[length].insert(
+                    0, _find(table, one.bits, parents[one.parent], searched, is_derived=True)
+                )
+    kept = [
+        replace(find, rank=rank)
+        for _, own in sorted(finds.items())
+        for rank, find in enumerate(own[:count], 1)
+        if find.verdict in BELOW_ALL or not only_below
+    ]
     if out is not None:
         write_table(kept, Path(out), needed)
     return kept
@@ -94,8 +118,8 @@ def _read(folders: list[Path]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
 
 
-def _lowest_runs(tasks: pd.DataFrame, repeated: set[str | None]) -> list[Any]:
-    """By length and energy, the first few distinct sequences. Of equals, the most repeated wins."""
+def _ranked(tasks: pd.DataFrame, repeated: set[str | None]) -> pd.DataFrame:
+    """By length and energy. Of equals, the most repeated sequence comes first."""
     tasks = tasks[tasks["valueBest"] > 0]
     has_sequence = tasks["coordBest"].notna()
     lowest = tasks.groupby("L")["valueBest"].min()
@@ -103,8 +127,18 @@ def _lowest_runs(tasks: pd.DataFrame, repeated: set[str | None]) -> list[Any]:
         warn(f"At {listed(hidden)} the lowest energy has no sequence in its record, so it is left out.")
     order = ["L", "valueBest", "is_rare", "inFlight", "cntProbe", "solver", "seed"]
     ranked = tasks[has_sequence].assign(is_rare=~tasks["coordBest"].isin(repeated))
-    distinct = ranked.sort_values(order, kind="stable").drop_duplicates(["L", "valueBest"])
-    runs = list(distinct.groupby("L").head(_PARENTS_PER_LENGTH).itertuples())
+    return ranked.sort_values(order, kind="stable").drop_duplicates(["L", "coordBest"]).reset_index(drop=True)
+
+
+def _distinct(ranked: pd.DataFrame, count: int) -> pd.DataFrame:
+    """The first of each length that no symmetry turns into each other. A sequence has eight such forms."""
+    first = ranked.groupby("L").head(8 * count)
+    forms = [min(canonic(run.coordBest), canonic(run.coordBest[::-1])) for run in _checked(first)]
+    return first[~pd.Series(forms, first.index, str).duplicated()].groupby("L").head(count)
+
+
+def _checked(tasks: pd.DataFrame) -> list[Any]:
+    runs = list(tasks.itertuples())
     for run in runs:
         bits = str(run.coordBest)
         if bits.strip("01") or (len(bits), energy(bits)) != (run.L, run.valueBest):
@@ -119,19 +153,20 @@ def _differing(first: pd.Series, second: pd.Series) -> Iterable[int]:
     return first.index[first != second.reindex(first.index)].tolist()
 
 
-def _find(bits: str, run: Any, value_searched: float | None) -> Find:
+def _find(
+    table: KnownTable, bits: str, run: Any, value_searched: float | None, *, is_derived: bool = False
+) -> Find:
     length, value, skew = len(bits), energy(bits), is_skew(bits)
-    is_derived, skew_entry = value != value_searched, best_known(length, "skew")
+    known = table.columns(length, "full")
     return Find(
         L=length,
         valueBest=value,
         meritBest=merit_factor(length, value),
         skew=skew,
-        verdict=verdict_on(length, value, skew),
-        **vars(known(length, "full")),
-        valueKnownSkew=skew_entry.energy if skew_entry else None,
+        verdict=table.verdict_on(length, value, skew),
+        **vars(known),
+        valueKnownSkew=table.target(length, "skew"),
         valueRefereed=refereed_value(length),
-        sourceKnown=source_of(length),
         derived=is_derived,
         valueSearched=None if value_searched is None else int(value_searched),
         parentL=int(run.L) if is_derived else None,
@@ -143,4 +178,6 @@ def _find(bits: str, run: Any, value_searched: float | None) -> Find:
         runtime=None if pd.isna(run.runtime) else optional_float(float(run.runtime)),
         inFlight=bool(run.inFlight),
         coordBest=canonic(bits),
+        psl=peak_sidelobe(bits),
+        gain=known.valueKnown and known.valueKnown - value,
     )

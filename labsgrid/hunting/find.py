@@ -8,7 +8,7 @@ from labsgrid.problem.tables import Trust
 
 @dataclass(frozen=True)
 class Find:
-    """The best sequence at one length.
+    """The best sequence at one length, or one of the next best.
 
     `valueKnown`, `valueBound`, `valueOwn` and `valueRefereed` are of the full space, which includes the
     skew-symmetric sequences. The fields from `campaign` on name the run that found the sequence or, if it
@@ -42,3 +42,9 @@ class Find:
     repeats: int | None = None
     """The seeds that ended on this sequence. None where the runs are of no kind that counts."""
     settled: bool = False
+    psl: int | None = None
+    """The peak sidelobe level."""
+    gain: int | None = None
+    """How far `valueBest` lies below `valueKnown`."""
+    rank: int = 1
+    """Its place among the distinct sequences of its length."""

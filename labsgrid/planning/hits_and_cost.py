@@ -66,6 +66,7 @@ class CellForecast:
     caution: str = ""
     settles: bool | None = None
     """Whether `stop: settled` is expected to end this length."""
+    sourceKnown: str | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from labsgrid.analysis.forecasts.runs import RUN_COLUMNS
 from labsgrid.common.errors import LabsgridError, LabsgridWarning, listed
-from labsgrid.problem.known import in_words, known
+from labsgrid.problem.known import KnownTable
 from labsgrid.running.program_search import ProgramSearch
 from labsgrid.running.search import Search, warm_solver
 from labsgrid.spec.keys.programs import Program
@@ -66,7 +66,7 @@ def run_pilot(spec: Spec, budget_s: float, progress: Progress | None = None) -> 
             ) from error
         runs, spent_s = runs + trial.runs, spent_s + trial.spent_s
         tried.add(series)
-    _warn_of_finds(runs)
+    _warn_of_finds(runs, spec.known)
     return Pilot(
         pa.Table.from_pylist(runs, PILOT_SCHEMA),
         spent_s,
@@ -123,14 +123,14 @@ class _Trial:
             self._run_s = min(4 * self._run_s, longest_s)
 
 
-def _warn_of_finds(records: list[Record]) -> None:
+def _warn_of_finds(records: list[Record], known: KnownTable) -> None:
     """A pilot's runs are kept nowhere."""
     lowest = {(run["L"], run["space"]): run for run in sorted(records, key=lambda run: -run["valueBest"])}
     for (length, space), run in lowest.items():
-        if run["valueBest"] < (known(length, space).lowest_public or 0):
+        if run["valueBest"] < (known.columns(length, space).valueKnown or 0):
             warnings.warn(
                 f"the pilot beat the bundled table at {listed([length])}, with E = {run['valueBest']} "
-                f"against {in_words(length, space)}. Keep this sequence: {run['coordBest']}",
+                f"against {known.in_words(length, space)}. Keep this sequence: {run['coordBest']}",
                 LabsgridWarning,
                 stacklevel=3,
             )

@@ -9,7 +9,6 @@ from labsgrid.cluster.preview import preview_jobs
 from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import parse_duration_s
 from labsgrid.planning.hits_and_cost import CellForecast, expect
-from labsgrid.problem.known import known
 from labsgrid.spec.known_targets import note_on_known_values
 from labsgrid.spec.spec import check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike
@@ -106,7 +105,10 @@ def plan(
         jobs_in_all_max=batch.in_all_max if batch else None,
         job_script=batch.script if batch else None,
         driver_script=batch.script if batch else None,
-        cells=tuple(replace(cell, **vars(known(cell.L, spaces[cell.solver]))) for cell in expected.cells),
+        cells=tuple(
+            replace(cell, **vars(resolved.known.columns(cell.L, spaces[cell.solver])))
+            for cell in expected.cells
+        ),
         notes=tuple(filter(None, notes)),
         in_rounds=resolved.goes_in_rounds,
     )

@@ -13,7 +13,7 @@ from labsgrid.presentation.tables import TextRows
 _PAGE_PT = 340.0
 _GAP_PT = 8.0
 _WIDEST_TEXT_PT = 100.0
-_MOST_LINES = 44
+MOST_LINES = 44
 _WIDTHS_PT = {
     **dict.fromkeys('abcdeghknopqsuvxyzJS?*$\\^~_{}"', 4.8),
     **dict.fromkeys("0123456789/", 4.3),
@@ -96,6 +96,11 @@ def latex_table(rows: TextRows) -> str:
     )
 
 
+def latex_text(text: str) -> str:
+    """A user's text, which stays text."""
+    return "".join(_letter(letter) or "?" for letter in _spelled(text))
+
+
 def _room_pt(block: Sequence[_Column]) -> float:
     return _PAGE_PT + _GAP_PT - sum(column.least_pt + _GAP_PT for column in block)
 
@@ -128,8 +133,8 @@ def _tabulars(block: list[_Column]) -> Iterator[str]:
     pages: list[list[str]] = [[]]
     for cells in zip(*(column.cells for column in block), strict=True):
         lines = _lines(cells, widths_pt)
-        for start in range(0, len(lines), _MOST_LINES):
-            if len(pages[-1]) + len(part := lines[start : start + _MOST_LINES]) > _MOST_LINES:
+        for start in range(0, len(lines), MOST_LINES):
+            if len(pages[-1]) + len(part := lines[start : start + MOST_LINES]) > MOST_LINES:
                 pages.append([])
             pages[-1] += part
     alignment = "".join("r" if is_numeric(column.cells) else "l" for column in block)

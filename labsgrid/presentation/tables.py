@@ -22,9 +22,7 @@ def without_empty_columns(rows: TextRows) -> TextRows:
 
 
 def known_columns(row: Any) -> dict[str, str]:
-    """For a row with the fields of `Known`. A bound says more than the stale value above it."""
-    if row.valueBound:
-        return {"best known": str(row.valueBound), "trust": "bound"}
+    """For a row with the fields of `Known`."""
     return {"best known": whole(row.valueKnown), "trust": row.trustKnown or "-"}
 
 

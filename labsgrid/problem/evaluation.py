@@ -5,18 +5,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+from labsgrid.problem.files.known_values import Files, read_known_values
 from labsgrid.problem.files.lines import Listed
 from labsgrid.problem.files.reading import read_sequences
-from labsgrid.problem.known import Known, Verdict, known, verdict_on
+from labsgrid.problem.known import Known, KnownTable, Verdict
 from labsgrid.problem.notation_guess import guess_notation, warn_if_joined
 from labsgrid.problem.notations import NOTATIONS, decode, encode, spells_half
-from labsgrid.problem.sequence import Space, canonic, energy, is_skew, merit_factor
-from labsgrid.problem.tables import Trust, best_known
+from labsgrid.problem.sequence import Space, canonic, energy, is_skew, merit_factor, peak_sidelobe
+from labsgrid.problem.tables import Trust
 
 
 @dataclass(frozen=True)
 class Standing:
-    """A sequence against the bundled table's entry for one space. "better" need not mean a record."""
+    """A sequence against the best known value of one space. "better" need not mean a record."""
 
     space: Space
     verdict: Literal["better", "equal", "worse"]
@@ -25,7 +26,7 @@ class Standing:
     source: str
     trust: Trust
     bound: int | None
-    """A published sequence reaches this lower energy, or passes it."""
+    """`energy` again, if the true value may be lower."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Evaluation:
     """Of the full space, which includes the skew-symmetric sequences."""
     verdict: Verdict
     """Against the public values and bounds of both spaces."""
+    psl: int
+    """The peak sidelobe level."""
 
 
 @dataclass(frozen=True)
@@ -58,31 +61,39 @@ class ListedEvaluation(Evaluation):
     """Where the file's L, E or F is not that of the sequence."""
 
 
-def evaluate(text: str, notation: str | None = None, L: int | None = None) -> Evaluation:
-    """Read a sequence as pasted from a paper. Without `notation`, only an unmistakable text is read."""
+def evaluate(
+    text: str, notation: str | None = None, L: int | None = None, *, known: Files = ()
+) -> Evaluation:
+    """Read a sequence as pasted from a paper. Without `notation`, only an unmistakable text is read.
+
+    The files `known` add their values to the bundled table.
+    """
     notation = notation or guess_notation(text, L)
     bits = decode(text, notation, L)
     if L is None:
         warn_if_joined(text, notation, len(bits))
-    return _describe(bits, notation, spells_half(text, notation, len(bits)))
+    return _describe(
+        bits, notation, spells_half(text, notation, len(bits)), KnownTable(read_known_values(known))
+    )
 
 
 def evaluate_file(
-    file: str | PathLike[str], notation: str | None = None, L: int | None = None
+    file: str | PathLike[str], notation: str | None = None, L: int | None = None, *, known: Files = ()
 ) -> list[ListedEvaluation]:
     """Read one sequence or a table of them, and check each against what the file states of it."""
-    return [evaluate_listed(listed, str(file)) for listed in read_sequences(Path(file), notation, L)]
+    table = KnownTable(read_known_values(known))
+    return [evaluate_listed(listed, str(file), table) for listed in read_sequences(Path(file), notation, L)]
 
 
-def evaluate_listed(listed: Listed, file: str) -> ListedEvaluation:
-    result = _describe(listed.bits, listed.notation, listed.from_half)
+def evaluate_listed(listed: Listed, file: str, table: KnownTable) -> ListedEvaluation:
+    result = _describe(listed.bits, listed.notation, listed.from_half, table)
     faults = listed.stated.faults(result.L, result.energy)
     return ListedEvaluation(
         **vars(result), file=file, line=listed.line, stated_energy=listed.stated.energy, faults=faults
     )
 
 
-def _describe(bits: str, notation: str, from_half: bool) -> Evaluation:
+def _describe(bits: str, notation: str, from_half: bool, table: KnownTable) -> Evaluation:
     value, skew = energy(bits), is_skew(bits)
     spaces: tuple[Space, ...] = ("skew", "full") if skew else ("full",)
     return Evaluation(
@@ -94,23 +105,24 @@ def _describe(bits: str, notation: str, from_half: bool) -> Evaluation:
         canonic=canonic(bits),
         notation=notation,
         notations={name: encode(bits, name) for name in NOTATIONS},
-        table=tuple(standing for space in spaces if (standing := _standing(len(bits), space, value))),
+        table=tuple(standing for space in spaces if (standing := _standing(table, len(bits), space, value))),
         from_half=from_half,
-        known=known(len(bits), "full"),
-        verdict=verdict_on(len(bits), value, skew),
+        known=table.columns(len(bits), "full"),
+        verdict=table.verdict_on(len(bits), value, skew),
+        psl=peak_sidelobe(bits),
     )
 
 
-def _standing(length: int, space: Space, value: int) -> Standing | None:
-    entry = best_known(length, space)
-    if entry is None:
+def _standing(table: KnownTable, length: int, space: Space, value: int) -> Standing | None:
+    entry = table.best(length, space)
+    if entry is None or entry.space != space:
         return None
     return Standing(
         space=space,
         verdict="better" if value < entry.energy else "equal" if value == entry.energy else "worse",
         energy=entry.energy,
-        proven=entry.proven,
+        proven=entry.trust == "proven",
         source=entry.source,
         trust=entry.trust,
-        bound=entry.bound,
+        bound=entry.energy if entry.trust == "bound" else None,
     )

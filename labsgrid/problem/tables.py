@@ -10,11 +10,14 @@ from labsgrid.problem.sequence import Space, merit_factor
 
 TableName = Literal["best_known", "paper_2017"]
 Trust = Literal[
-    "proven", "stale", "derived", "constructed", "unrefereed", "unchecked", "quoted", "refereed"
+    "proven", "stale", "derived", "constructed", "unrefereed", "unchecked", "quoted", "refereed",
+    "bound", "added",
 ]  # fmt: skip
+"""A row is `stale` if its `bound` is lower. Commands show that bound, and never the word."""
 
 AS_OF = "December 2026"
 """When the public values were collected."""
+LONGEST_IN_TABLE = 1100
 _SOFT_BELOW_MERIT = 7
 """Papers pass this at every L that they cover, and searches of minutes pass the claims that do not."""
 
@@ -55,14 +58,18 @@ class TableEntry:
 
     @property
     def is_weak(self) -> bool:
-        """Whether a good search may pass this long before it has done its best."""
-        if self.trust == "unrefereed":
-            return merit_factor(self.length, self.energy) < _SOFT_BELOW_MERIT
-        return self.trust in ("stale", "derived", "constructed")
+        return is_weak(self.trust, merit_factor(self.length, self.energy))
 
     def lowest_published(self, length: int | None = None) -> int:
         """The energy, or the bound below it. `length` is not needed."""
         return self.bound or self.energy
+
+
+def is_weak(trust: Trust, merit: float) -> bool:
+    """Whether a good search may pass such a value long before it has done its best."""
+    if trust == "unrefereed":
+        return merit < _SOFT_BELOW_MERIT
+    return trust in ("stale", "bound", "derived", "constructed")
 
 
 def read_rows(name: str) -> list[dict[str, str]]:
@@ -127,6 +134,6 @@ def own_finds() -> dict[tuple[int, str], int]:
 
 
 def best_known(length: int, space: Space = "skew") -> TableEntry | None:
-    """The lowest public value in the bundled table. Beating it need not be a record: see its `trust`."""
+    """The bundled table's row, for its sequence. `known_values` has the value to beat, maybe a bound."""
     entry, own_energy = table("best_known").get((length, space)), own_finds().get((length, space))
     return replace(entry, own_energy=own_energy) if entry and own_energy else entry

@@ -20,16 +20,17 @@ from labsgrid.analysis.growth import Line
 from labsgrid.analysis.model_checks import ModelCheck, model_checks
 from labsgrid.analysis.predictions import optimum_chance
 from labsgrid.analysis.published import space_of
-from labsgrid.analysis.records import Source, folder_paths, load, streams_of
+from labsgrid.analysis.records import Source, folder_paths, known_table, load, streams_of
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
 from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
 from labsgrid.cluster.status.progress import Status
 from labsgrid.cluster.status.query import status
 from labsgrid.common.errors import InputError
-from labsgrid.problem.known import Verdict, verdict_on
+from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.known import BELOW_ALL, KnownValue, Verdict
 from labsgrid.problem.sequence import Space, merit_factor
-from labsgrid.problem.tables import TableEntry, best_known, table
+from labsgrid.problem.tables import TableEntry, table
 from labsgrid.solvers.names import solver_order
 from labsgrid.solvers.repeats import Repeats, why_repeats_do_not_count
 from labsgrid.store.folder import Folder
@@ -55,7 +56,9 @@ class Best:
     found_by: int
     runs: int
     canonic_solutions: int
-    known: TableEntry | None
+    known: KnownValue | None
+    """Of its own space."""
+    verdict: Verdict
     paper: TableEntry | None
     chance: Estimate
 
@@ -64,29 +67,25 @@ class Best:
         return merit_factor(self.L, self.energy)
 
     @property
-    def verdict(self) -> Verdict:
-        return verdict_on(self.L, self.energy, self.space == "skew")
-
-    @property
     def gain(self) -> int | None:
-        """How far E lies below the best known. A stale entry is not the best known."""
-        return None if self.known is None or is_stale(self.known) else self.known.energy - self.energy
+        """How far E lies below the best known value of its space."""
+        return self.known.energy - self.energy if self.known else None
 
     @property
     def gain_on_paper(self) -> int | None:
-        """Where the table is stale, the paper's value is too."""
-        is_outdated = self.known is not None and is_stale(self.known)
-        return None if self.paper is None or is_outdated else self.paper.energy - self.energy
+        return self.paper.energy - self.energy if self.paper else None
 
 
-def status_of(entry: TableEntry) -> str:
-    """The column `tableStatus`, which has fewer words than `trust`."""
-    doubts = {"stale": is_stale(entry), "unchecked": entry.unchecked, "derived": entry.obtained == "derived"}
-    return "proven" if entry.proven else next(filter(doubts.get, doubts), "unproven")
+@dataclass(frozen=True)
+class Standing:
+    """The lowest result at one L, against the best known value of any space."""
 
+    best: Best
+    known: KnownValue | None
 
-def is_stale(entry: TableEntry) -> bool:
-    return entry.trust == "stale"
+    @property
+    def gain(self) -> int | None:
+        return self.known.energy - self.best.energy if self.known else None
 
 
 @dataclass(frozen=True)
@@ -110,11 +109,12 @@ class Modelled:
 
 
 class Contents:
-    def __init__(self, source: Source, min_length: int | None = None) -> None:
+    def __init__(self, source: Source, min_length: int | None = None, known: Files = ()) -> None:
         self.tasks = load(source, [name for name in SCHEMA.names if name not in _UNUSED_COLUMNS])
         # Kept apart, since it outweighs all other columns and every selection of rows would copy it.
         self.improvements = self.tasks.pop("improvements")
         self._source, self._min_length, self._keeps_short = source, min_length, min_length is not None
+        self.known = known_table(source, known)
         if self.tasks.empty:
             raise InputError("there are no records to report yet. `labsgrid status DIR` shows the progress.")
 
@@ -175,7 +175,7 @@ class Contents:
 
     @cached_property
     def summaries(self) -> list[Summary]:
-        rows = summarise(self.tasks)
+        rows = summarise(self.tasks, self.known)
         warn_of_pooling(rows)
         return rows
 
@@ -248,6 +248,18 @@ class Contents:
         lowest = {(best.L, best.space): best for best in falling}
         return sorted(lowest.values(), key=lambda best: (best.L, -best.energy))
 
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """For a hunt, whose runs did not all aim at a value that is known. The wins come first."""
+        lowest = {best.L: best for best in self.lowest}.values()
+        rows = [Standing(best, self.known.best(best.L)) for best in lowest]
+        targets = self.tasks["valueTarget"].astype(float).fillna(0).groupby(self.tasks["L"]).min()
+        is_hunt = any(
+            best.verdict in BELOW_ALL or not best.known or targets[best.L] < best.known.energy
+            for best in lowest
+        )
+        return sorted(rows, key=lambda row: row.best.verdict not in BELOW_ALL) if is_hunt else []
+
     def _best_of(self, solver: str, length: int, tasks: pd.DataFrame) -> Best:
         space = space_of(tasks["space"].iloc[0], length)
         winners = tasks[tasks["valueBest"] == tasks["valueBest"].min()]
@@ -259,10 +271,10 @@ class Contents:
             and model.series.kind == "optimum"
             and model.series.covers(length)
         ]
-        energy, known = int(winners["valueBest"].iloc[0]), best_known(length, space)
+        energy, known = int(winners["valueBest"].iloc[0]), self.known.best(length, space)
         chance = optimum_chance(lines[0], tasks) if lines else Estimate()
-        if known and is_stale(known):  # the table may know only a bound on the published value
-            chance = Estimate(0.0 if energy >= known.energy or energy > known.lowest_published() else None)
+        if known and known.space == space and known.trust in ("bound", "added"):
+            chance = Estimate(0.0 if energy > known.energy else None)
         return Best(
             solver=solver,
             L=length,
@@ -273,6 +285,7 @@ class Contents:
             runs=tasks["seed"].nunique(),
             canonic_solutions=sequences.nunique(),
             known=known,
+            verdict=self.known.verdict_on(length, energy, space == "skew"),
             paper=table("paper_2017").get((length, space)),
             chance=chance,
         )

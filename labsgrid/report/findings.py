@@ -1,5 +1,6 @@
 """What a reader should know first, in sentences."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import pandas as pd
@@ -13,15 +14,14 @@ from labsgrid.common.errors import listed
 from labsgrid.common.quantities import format_amount
 from labsgrid.presentation.comparisons import crossing_sentence, effort_text, ranking_title, verdict
 from labsgrid.presentation.numbers import duration, fixed, interval
-from labsgrid.problem.known import CAVEAT, VERDICT_MEANINGS, in_words
+from labsgrid.problem.known import BELOW_ALL, CAVEAT, VERDICT_MEANINGS
 from labsgrid.report.contents import (
     FIRM_HITS,
     FIRM_LENGTHS,
     MOST_SOLVERS_IN_ALL_PAIRS,
-    Best,
     Contents,
-    is_stale,
 )
+from labsgrid.solvers.names import starts_from_constructions
 from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
 from labsgrid.spec.task import FIRST_HIT
 
@@ -33,38 +33,49 @@ def findings(contents: Contents) -> list[str]:
     return [sentence for kind in kinds for sentence in kind(contents)]
 
 
+def headline(contents: Contents) -> str:
+    """Counts the rows of the opening table."""
+    gains = [row.gain for row in contents.standings]
+    counts = {
+        "below the best known value": sum(gain is not None and gain > 0 for gain in gains),
+        "equal to the best known value": gains.count(0),
+        "above the best known value": sum(gain is not None and gain < 0 for gain in gains),
+        "without a known value": gains.count(None),
+    }
+    parts = [f"{words} at {count:,}" for words, count in counts.items() if count]
+    first, *rest = parts or [""]
+    rest = [part.replace("the best known value", "it") for part in rest]
+    return ", ".join([f"{first.capitalize()} of {len(gains):,} length{'s' * (len(gains) > 1)}", *rest]) + "."
+
+
 def _best_values(contents: Contents) -> Iterator[str]:
-    bests = contents.lowest
-    if below_table := [best for best in bests if best.verdict in ("below", "below, unchecked")]:
-        unseen = [best.L for best in below_table if best.verdict != "below"]
-        doubt = f" A published table that we have not seen covers {listed(unseen)}." if unseen else ""
-        yield (f"Below the bundled table of best values: {_named(below_table)}.{doubt} {CAVEAT}")
-    for weaker in ("below bound", "below skew"):
-        if below := [best for best in bests if best.verdict == weaker]:
-            yield f"{_named(below)}: {VERDICT_MEANINGS[below[0].verdict]}."
-    if below_paper := [best for best in bests if (best.gain_on_paper or 0) > 0]:
-        yield f"Better than the 2017 paper: {_named(below_paper)}."
-    if judged := {best.L for best in bests if best.gain is not None}:
+    bests, lengths = contents.lowest, defaultdict(list)
+    for row in contents.standings:
+        lengths[row.best.verdict].append(row.best.L)
+    for verdict_word in (word for word in (*BELOW_ALL, "below skew") if word in lengths):
+        yield f"At {listed(lengths[verdict_word])} the result is {VERDICT_MEANINGS[verdict_word]}."
+    if lengths.keys() & BELOW_ALL:
+        yield CAVEAT
+    if skew_only := [row.best.L for row in contents.standings if row.best.gain == 0 != row.gain]:
+        yield f"At {listed(skew_only)} the result equals the best known skew-symmetric value."
+    if below_paper := [best.L for best in bests if (best.gain_on_paper or 0) > 0]:
+        yield f"The result is better than that of the 2017 paper at {listed(below_paper)}."
+    if not contents.standings and (judged := {best.L for best in bests}):
         missed = judged - {best.L for best in bests if best.gain is not None and best.gain >= 0}
         where = f"{len(judged) - len(missed)} of {len(judged)} lengths" if len(judged) > 1 else listed(judged)
-        outcomes = [f"reached at {where}"] * (missed != judged) + [f"missed at {listed(missed)}"] * bool(
-            missed
-        )
+        outcomes = [f"reached at {where}"] if missed != judged else []
+        outcomes += [f"missed at {listed(missed)}"] if missed else []
         yield f"The best known energy of the space searched was {', and '.join(outcomes)}."
-    if weak := [best.L for best in bests if best.known and best.known.is_weak and not is_stale(best.known)]:
-        yield f"At {listed(weak)} the bundled value is weak: derived, constructed or a soft claim."
-    if stale := [best.L for best in bests if best.known and is_stale(best.known)]:
-        yield (
-            f"At {listed(stale)} the bundled table is stale: a lower energy is published, so reaching or "
-            "passing the table's is no record."
-        )
-    if len({best.L for best in bests}) > 1:
-        yield f"At the greatest length, the best result is {_named(bests[-1:])}."
+        if len(judged) > 1:
+            last = f"E = {bests[-1].energy} (F = {bests[-1].merit:.4f}) at L = {bests[-1].L}"
+            yield f"At the greatest length, the best result is {last}."
+    if made := [best.L for best in bests if starts_from_constructions(best.solver)]:
+        yield f"At {listed(made)} the search began from constructed sequences."
 
 
 def _settled(contents: Contents) -> Iterator[str]:
     if settled := [best.L for best in contents.bests if contents.is_settled(best)]:
-        proven = {best.L for best in contents.bests if best.known and best.known.proven}
+        proven = {best.L for best in contents.bests if best.known and best.known.trust == "proven"}
         if set(settled) - proven or any(one.repeats_to_settle for one in contents.statuses):
             yield f"At {listed(settled, 25)} the best energy is {settled_in_words(contents.repeats_needed)}"
     for one in contents.statuses:
@@ -74,11 +85,6 @@ def _settled(contents: Contents) -> Iterator[str]:
             share = (one.budget_hours_used or 0) / one.budget_hours
             budget = format_amount(one.budget_hours)
             yield f"{one.name} has used {share:.0%} of its budget of {budget} core-hours."
-
-
-def _named(bests: list[Best]) -> str:
-    names = [f"E = {best.energy} (F = {best.merit:.4f}) at L = {best.L}" for best in bests[:_MOST_NAMED]]
-    return "; ".join(names) + (f"; and {len(bests) - _MOST_NAMED} more" if len(bests) > _MOST_NAMED else "")
 
 
 def _outcome(contents: Contents) -> Iterator[str]:
@@ -154,7 +160,7 @@ def length_findings(contents: Contents) -> dict[int, str]:
         finders = [own for own in rivals if own.energy == best.energy]
         runs = f"{sum(own.found_by for own in finders):,} of {sum(own.runs for own in rivals):,} runs"
         by = f" ({named([own.solver for own in finders])})" if len(finders) < len(rivals) else ""
-        known = f" Best known: {words}." if (words := in_words(best.L, best.space)) else ""
+        known = f" Best known: {words}." if (words := contents.known.in_words(best.L, best.space)) else ""
         sentences[best.L] += (
             f" The best {'skew-symmetric ' * (best.space == 'skew')}result is E = {best.energy} "
             f"(F = {best.merit:.4f}), from {runs}{by}.{known}"

@@ -1,5 +1,5 @@
 "use strict";
-// The page is whole without this script, which only hides and dims what the reader did not choose.
+// The page is whole without this script, which hides what the reader did not choose, and copies sequences.
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const choices = all("#choices select");
 const chosen = (name) => choices.find((select) => select.name === name)?.value ?? "";
@@ -10,10 +10,8 @@ function show() {
   for (const part of all("[data-only-length]")) {
     part.hidden = length !== "" && part.dataset.onlyLength !== length;
   }
-  for (const section of all(".section")) {
-    const own = all("[data-only-solver]", section);
-    const shown = solver || own[0]?.dataset.onlySolver;
-    for (const part of own) part.hidden = part.dataset.onlySolver !== shown;
+  for (const part of all("[data-only-solver]")) {
+    part.hidden = solver !== "" && part.dataset.onlySolver !== solver;
   }
   for (const part of all("[data-solver]")) {
     part.classList.toggle("other", solver !== "" && part.dataset.solver !== solver);
@@ -24,6 +22,20 @@ function show() {
 function followSolver(itsLengths) {
   const select = choices.find(({ name }) => name === "L");
   if (select && itsLengths && !itsLengths.includes(select.value)) select.value = itsLengths.at(-1);
+}
+
+async function copy(button) {
+  const text = button.dataset.copy;
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    // A page that is served without TLS has no clipboard.
+    prompt("Copy this sequence:", text);
+    return;
+  }
+  for (const other of all("button.done")) other.classList.remove("done");
+  button.classList.add("done");
+  document.getElementById("copied").textContent = `${button.getAttribute("aria-label").replace("Copy", "Copied")}.`;
 }
 
 function readAddress() {
@@ -48,12 +60,7 @@ for (const select of choices) {
     writeAddress();
   });
 }
-for (const link of all("figure a[download]")) {
-  link.addEventListener("click", () => {
-    const text = new XMLSerializer().serializeToString(link.closest("figure").querySelector("svg"));
-    link.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
-  });
-}
+for (const button of all("[data-copy]")) button.addEventListener("click", () => copy(button));
 addEventListener("hashchange", readAddress);
 addEventListener("beforeprint", () => all("details").forEach((details) => (details.open = true)));
 for (const part of all(".needs-script")) part.hidden = false;

@@ -15,10 +15,13 @@ from labsgrid.common.errors import InputError, LabsgridWarning, listed
 from labsgrid.common.files import write_atomically
 from labsgrid.common.version import __version__
 from labsgrid.presentation.output_files import prepare_output
+from labsgrid.problem.files.known_values import Files
+from labsgrid.report.best_tables import OPENING
 from labsgrid.report.contents import ONE_LENGTH, Contents
 from labsgrid.report.figures.plot import plots
 from labsgrid.report.figures.style import inline, spread
-from labsgrid.report.findings import findings, length_findings
+from labsgrid.report.findings import findings, headline, length_findings
+from labsgrid.report.provenance import specs_of, versions_of
 from labsgrid.report.table import Table
 from labsgrid.report.tables import tables
 
@@ -36,17 +39,19 @@ def write_report(
     files: Folder | None = None,
     min_length: int | None = None,
     lengths: Iterable[int] | None = None,
+    known: Files = (),
 ) -> Path:
     """Write the page and return its path: by default report.html, inside the results folder if there is one.
 
     The folder `files` also gets each figure as SVG and PDF, and each table, uncut, as CSV and LaTeX.
     `lengths` are those that get figures of their own: by default all, or 60 of them, evenly spread.
+    The files `known` add to the table of best values.
     """
     folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
     path = Path(out) if out is not None else (folders[0] if len(folders) == 1 else Path()) / _DEFAULT_NAME
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LabsgridWarning)
-        contents = Contents(source, min_length)
+        contents = Contents(source, min_length, known)
         sentences, all_tables, all_plots = findings(contents), tables(contents), plots(contents)
     cautions = list(dict.fromkeys(str(w.message) for w in caught if w.category is LabsgridWarning))
     for caution in cautions:
@@ -68,6 +73,10 @@ def write_report(
     html = _template().render(
         title=contents.title,
         version=__version__,
+        headline=headline(contents),
+        opening=OPENING,
+        specs=list(specs_of(folders)),
+        versions=list(versions_of(folders)),
         findings=sentences,
         cautions=cautions,
         solvers=contents.solvers,

@@ -20,11 +20,10 @@ from labsgrid.presentation.comparisons import (
     verdict,
 )
 from labsgrid.presentation.forecasts import REACH_MEANING, cautions, outlook_table
-from labsgrid.presentation.numbers import duration, fixed, interval, limits, number, percent, whole
+from labsgrid.presentation.numbers import duration, fixed, interval, limits, number
 from labsgrid.presentation.tables import TextRows, fit_table, summary_table, without_empty_columns
-from labsgrid.problem.known import TRUST_MEANINGS, VERDICT_MEANINGS, known
-from labsgrid.problem.notations import encode
-from labsgrid.report.contents import ONE_LENGTH, Contents, status_of
+from labsgrid.report.best_tables import best_tables
+from labsgrid.report.contents import ONE_LENGTH, Contents
 from labsgrid.report.table import Records, Table
 
 
@@ -45,22 +44,7 @@ def _all_tables(contents: Contents) -> Iterator[Table]:
         yield Table(
             "Comparisons", f"ratios-{index}", title, caption, ratio_table(comparison), _ratios(comparison)
         )
-    yield Table(
-        "Best values",
-        "sequences",
-        "Best sequences",
-        "In canonic form, so the first run is of zeros. Skew-symmetry gives the rest of a half.",
-        *_sequences(contents),
-    )
-    yield Table(
-        "Best values",
-        "best",
-        "Best energies",
-        "A gain is how far E lies below that value, in the space searched. C_L counts the distinct canonic "
-        "sequences found. The chance that E is the optimum is 0 if a lower one is known, 100% if it is "
-        f"proven, and else an extrapolation.\n{_words_of_trust(contents)}",
-        *_best_values(contents),
-    )
+    yield from best_tables(contents)
     yield Table(
         "Effort",
         "summary",
@@ -143,91 +127,6 @@ def _ratios(comparison: Comparison) -> Records:
             if key != "variable":
                 record[key.replace("ratio", f"{ratio.variable}Ratio")] = value
     return list(records.values())
-
-
-def _sequences(contents: Contents) -> tuple[TextRows, Records]:
-    """The form of the 2017 paper's table. A sequence that is not skew-symmetric is given whole."""
-    records: Records = []
-    for best in contents.lowest:
-        if best.sequence and len(best.sequence) == best.L:
-            half = encode(best.sequence, "run_length_half")
-            runs = half or str(encode(best.sequence, "run_length_spaced")).replace(" ", ",")
-            found = {"L": best.L, "meritBest": best.merit, "valueBest": best.energy}
-            found_as = {"part": "half" if half else "whole", "runLengths": runs, "coordBest": best.sequence}
-            if not records or records[-1].get("coordBest") != best.sequence:
-                records.append(found | found_as | {"solver": best.solver})
-    parts = {record["part"] for record in records}
-    header = "run lengths of the half" if parts == {"half"} else "run lengths"
-    rows = [
-        {"L": str(one["L"]), "F": fixed(one["meritBest"], 4), "E": str(one["valueBest"])}
-        | ({"part": one["part"]} if len(parts) > 1 else {})
-        | {header: one["runLengths"]}
-        for one in records
-    ]
-    return rows, records
-
-
-def _words_of_trust(contents: Contents) -> str:
-    """The meanings of those that the table uses."""
-    stale = {"stale": "a lower energy is published, which reaches the bound, so no gain is given"}
-    trusts = {known(best.L, best.space).trustKnown for best in contents.bests}
-    verdicts = {best.verdict for best in contents.bests}
-    lines = {
-        "Status": [f"{word} ({text})" for word, text in (TRUST_MEANINGS | stale).items() if word in trusts],
-        "Verdict": [f"{word} ({text})" for word, text in VERDICT_MEANINGS.items() if word in verdicts],
-    }
-    return "\n".join(f"{label}: {'; '.join(words)}." for label, words in lines.items() if words)
-
-
-def _best_values(contents: Contents) -> tuple[TextRows, Records]:
-    records: Records = [
-        {
-            "solver": best.solver,
-            "L": best.L,
-            "space": best.space,
-            "valueBest": best.energy,
-            "meritBest": best.merit,
-            "foundBy": best.found_by,
-            "N": best.runs,
-            "canonicSolutions": best.canonic_solutions,
-            "valuePaper": best.paper and best.paper.energy,
-            "gainOnPaper": best.gain_on_paper,
-            "valueTable": best.known and best.known.energy,
-            "tableStatus": best.known and status_of(best.known),
-            "gainOnTable": best.gain,
-            "optimumChance": best.chance.value,
-            "coordBest": best.sequence,
-            **vars(known(best.L, best.space)),
-            "verdict": best.verdict,
-            "repeats": contents.repeats_of(best),
-            "settled": contents.is_settled(best),
-        }
-        for best in contents.bests
-    ]
-    rows = [
-        {
-            "solver": one["solver"],
-            "L": str(one["L"]),
-            "space": one["space"],
-            "E": str(one["valueBest"]),
-            "F": fixed(one["meritBest"], 4),
-            "found by": f"{one['foundBy']}/{one['N']}",
-            "C_L": str(one["canonicSolutions"]),
-            "2017 paper": whole(one["valuePaper"]),
-            "gain on paper": whole(one["gainOnPaper"]),
-            "bundled table": whole(one["valueKnown"]),
-            "status": one["trustKnown"] or "-",
-            "bound": whole(one["valueBound"]),
-            "labsgrid's": whole(one["valueOwn"]),
-            "gain on table": whole(one["gainOnTable"]),
-            "verdict": one["verdict"],
-            "repeats": whole(one["repeats"]),
-            "settled": "yes" if one["settled"] else "-",
-            "is optimum": percent(one["optimumChance"]),
-        }
-        for one in records
-    ]
-    return rows, records
 
 
 def _costs(contents: Contents) -> tuple[TextRows, Records]:

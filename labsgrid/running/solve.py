@@ -3,8 +3,8 @@
 from labsgrid.common.errors import InputError
 from labsgrid.common.quantities import parse_count, parse_duration_s
 from labsgrid.common.textfile import tidy
+from labsgrid.problem.known import BUNDLED
 from labsgrid.problem.sequence import Space, expand_skew, is_skew, to_spins
-from labsgrid.problem.tables import best_known
 from labsgrid.running.search import Search
 from labsgrid.solvers.registry import find_solver
 from labsgrid.spec.targets import parse_target_text
@@ -32,7 +32,7 @@ def solve(
     info = find_solver(solver)
     length = parse_count(str(L))
     info.check_length(length)
-    if target == "best_known" and best_known(length, info.space) is None:
+    if target == "best_known" and BUNDLED.target(length, info.space) is None:
         target = None
     if t_lmt is None and probe_lmt is None:
         t_lmt = DEFAULT_T_LMT_S

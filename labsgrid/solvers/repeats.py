@@ -8,7 +8,7 @@ from typing import NamedTuple
 from labsgrid.common.errors import InputError, listed
 from labsgrid.problem.sequence import Space
 from labsgrid.solvers.catalogue import HEADS_FROM
-from labsgrid.solvers.names import START_PARAMETER, parse_name, split_solver_name
+from labsgrid.solvers.names import START_PARAMETER, parse_name, split_solver_name, starts_from_constructions
 from labsgrid.solvers.registry import installed_solvers
 
 DEFAULT_REPEATS = 15
@@ -45,6 +45,8 @@ def freezes_heads(solver: str, length: int) -> bool:
 def why_repeats_do_not_count(solver: str, length: int) -> str | None:
     """They count only from random starts of a solver that can reach its whole space."""
     family, parameters = split_solver_name(solver)
+    if starts_from_constructions(solver):
+        return "its runs start from constructed sequences"
     if START_PARAMETER in parameters:
         return "its runs start from given sequences"
     if freezes_heads(solver, length):

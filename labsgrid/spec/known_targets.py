@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from labsgrid.common.errors import InputError, LabsgridWarning, listed
-from labsgrid.problem.known import known
 from labsgrid.problem.sequence import Space
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.tables import LONGEST_IN_TABLE, best_known, own_finds
 from labsgrid.spec.fields import fold_key
 from labsgrid.spec.spec import Series, Spec
 from labsgrid.spec.yamlfile import yaml_in
@@ -20,7 +19,7 @@ _REPLACED_VALUES = {
     (334, 7811), (335, 7663), (337, 7824), (375, 9979), (376, 9716), (385, 10240),
 }
 # fmt: on
-"""(L, E) that were `best_known` until folders began to store `target_tables`. It never needs to grow."""
+"""(L, E) that were rows of the table before folders began to store `target_tables`, and are no longer."""
 
 
 def warn_of_targets(spec: Spec, source: str) -> None:
@@ -48,15 +47,17 @@ def _doubts(spec: Spec) -> list[str]:
     if lacking := [one.length for one in from_table if one.target is None]:
         sentences.append(f"The table has no value for {listed(lacking)}, so runs there go on to their limit.")
     aimed = [one for one in from_table if one.target is not None]
-    if weak := [one.length for one in aimed if tables[one.length] == "best_known" and _is_weak(one)]:
+    if weak := [one.length for one in aimed if tables[one.length] == "best_known" and _is_weak(spec, one)]:
         sentences.append(
             f"At {listed(weak)} the target is a weak row of the table: derived, constructed, a soft claim, "
-            "or already beaten in print. Runs may hit it and end long before their limit. To search on, "
+            "or a bound. Runs may hit it and end long before their limit. To search on, "
             "set 'target: none', or for a lower target 'target: record'."
         )
     records = [one for one in aimed if tables[one.length] == "record"]
     if weak := [
-        one.length for one in records if _is_weak(one, "full") and not known(one.length, "full").valueOwn
+        one.length
+        for one in records
+        if _is_weak(spec, one, "full") and (one.length, "full") not in own_finds()
     ]:
         sentences.append(
             f"At {listed(weak)} 'record' rests on a weak row or a bound, so a hit may come early and be no "
@@ -68,18 +69,16 @@ def _doubts(spec: Spec) -> list[str]:
 def note_on_known_values(spec: Spec) -> str | None:
     """For the lengths that have no target, and of which `warn_of_targets` has said nothing."""
     free = [one for one in spec.series if one.target is None and one.length not in (spec.target_tables or {})]
-    lacking = {one.length for one in free if known(one.length, one.space).valueKnown is None}
-    weak = {one.length for one in free if _is_weak(one)} - lacking
-    parts = [f"no value for {listed(lacking)}"] * bool(lacking)
-    parts += [f"only a weak value for {listed(weak)}"] * bool(weak)
-    if not parts:
+    if not (weak := {one.length for one in free if _is_weak(spec, one)}):
         return None
-    return f"The bundled table has {', and '.join(parts)}. Passing it there need not be news."
+    return f"The table has only a weak value for {listed(weak)}. Passing it there need not be news."
 
 
-def _is_weak(series: Series, space: Space | None = None) -> bool:
-    entry = best_known(series.length, space or series.space) or best_known(series.length, "full")
-    return entry is None or entry.is_weak
+def _is_weak(spec: Spec, series: Series, space: Space | None = None) -> bool:
+    if series.length > LONGEST_IN_TABLE and not spec.known.target(series.length, "full"):
+        return True  # there is only a construction, which need not be made to say so
+    best = spec.known.best(series.length, space or series.space)
+    return best is None or best.is_weak
 
 
 def with_earlier_targets(spec: Spec, earlier: Spec | None, earlier_file: Path) -> Spec:
@@ -112,10 +111,16 @@ def _tables_of(earlier: Spec, file: Path) -> dict[int, str]:
     """For a folder that does not store them. One that old has `record` only if it has its spec as written."""
     with suppress(OSError, InputError):
         pairs = yaml_in(file.read_bytes(), file).pairs or ()
-        if ("target", "record") in [(fold_key(key.text or ""), fold_key(v.text or "")) for key, v in pairs]:
-            return dict.fromkeys(_lengths(earlier.series), "record")
-    replaced = (one for one in earlier.series if (one.length, one.target) in _REPLACED_VALUES)
-    return dict.fromkeys(_lengths(replaced), "best_known")
+        target = {fold_key(key.text or ""): value.text for key, value in pairs}.get("target", "best_known")
+        for name in ("best_known", "record"):
+            if fold_key(target or "") == fold_key(name):
+                return dict.fromkeys(_lengths(earlier.series), name)
+    return dict.fromkeys(_lengths(filter(_was_best_known, earlier.series)), "best_known")
+
+
+def _was_best_known(series: Series) -> bool:
+    entry = best_known(series.length, series.space)
+    return (series.length, series.target) in _REPLACED_VALUES or (entry and entry.energy) == series.target
 
 
 def _lengths(series: Iterable[Series]) -> list[int]:

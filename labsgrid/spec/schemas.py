@@ -82,7 +82,14 @@ def spec_schema() -> Schema:
         load_factor=(_AMOUNT, "Wallclock over CPU time, for predictions until one is measured."),
         on_improve=({"enum": ["report", "new_series"]}, "What a value below the target sets off."),
         checkpoint_every=(_AMOUNT, "The most work that an unwarned kill can cost a run."),
-        init=(_TEXT, "A file of start sequences. Seed 1 takes the first of its L, and so on round."),
+        init=(
+            _TEXT,
+            "A file of start sequences, or constructed. Seed 1 takes the first of its L, and so on.",
+        ),
+        known=(
+            {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]},
+            "Files of best values, to add to the bundled table.",
+        ),
         stop=(
             {"anyOf": [{"enum": ["never", "first_hit", "settled"]}, settled]},
             "A length ends once any run hits, or once enough seeds agree on its lowest sequence.",

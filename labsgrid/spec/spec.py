@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from labsgrid.common.errors import InputError
 from labsgrid.common.quantities import format_duration
+from labsgrid.problem.known import KnownTable, KnownValue
 from labsgrid.problem.sequence import Space
 from labsgrid.solvers.names import without_start_label
 from labsgrid.spec.keys.programs import Program
@@ -65,6 +66,12 @@ class Spec:
     """For all runs together, on `clock`."""
     repeats_to_settle: int | None = None
     """Set with `stop: settled`."""
+    known_values: tuple[KnownValue, ...] = field(default=(), compare=False)
+    """From the files of `known`."""
+
+    @cached_property
+    def known(self) -> KnownTable:
+        return KnownTable(self.known_values)
 
     @property
     def goes_in_rounds(self) -> bool:

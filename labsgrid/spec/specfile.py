@@ -14,7 +14,9 @@ import yaml
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, quoted
 from labsgrid.common.quantities import parse_count, parse_duration_s, parse_positive
 from labsgrid.common.textfile import read_bytes
-from labsgrid.solvers.names import with_start_label
+from labsgrid.problem.files.known_values import read_known_values
+from labsgrid.problem.known import KnownTable, KnownValue
+from labsgrid.solvers.names import CONSTRUCTED_LABEL, with_start_label
 from labsgrid.solvers.registry import SolverInfo
 from labsgrid.spec.fields import (
     Fields,
@@ -26,18 +28,18 @@ from labsgrid.spec.fields import (
 )
 from labsgrid.spec.keys.numbers import read_lengths, read_seed_spans, too_many_tasks
 from labsgrid.spec.keys.programs import Program
-from labsgrid.spec.keys.starts import find_file, label_of, read_starts
+from labsgrid.spec.keys.starts import constructed_starts, find_file, label_of, read_starts
 from labsgrid.spec.keys.stopping import NEVER, check_stopping, parse_budget_s, read_stop
 from labsgrid.spec.keys.sweeps import read_solvers, split_off_lengths
 from labsgrid.spec.known_targets import warn_of_targets
 from labsgrid.spec.profile import MAX_CORES, Profile, count_up_to, load_profile, parse_profile
 from labsgrid.spec.spec import MAX_TASKS, Series, Spec
-from labsgrid.spec.targets import DEFAULT_TARGETS, NoTargetError, Targets, is_energy, parse_target
+from labsgrid.spec.targets import NoTargetError, TableRule, Targets, is_energy, parse_target
 from labsgrid.spec.yamlfile import MAX_FILE_BYTES, Node, parse_yaml, yaml_in
 
 KEYS = (
     *("name", "solvers", "L", "seeds", "t_lmt", "target", "clock", "probe_lmt", "load_factor"),
-    *("on_improve", "checkpoint_every", "cluster", "init", "stop", "budget"),
+    *("on_improve", "checkpoint_every", "cluster", "init", "stop", "budget", "known"),
 )
 DEFAULT_CHECKPOINT_EVERY_S = 300.0
 MAX_SERIES = 50_000
@@ -92,9 +94,11 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
 
     t_lmts_s = {limit for limits in fields.read_each("t_lmt", _time_limits_s) for limit in limits}
     solvers = _solvers(fields, folder)
+    added = [value for own in fields.read_each("known", lambda node: _known(node, folder)) for value in own]
+    known = KnownTable(added)
     # A wrong target has been noted, and needs no second complaint at each L.
-    if_wrong = None if "target" in fields.nodes else DEFAULT_TARGETS
-    targets = fields.read("target", lambda node: parse_target(node, folder), if_wrong)
+    if_wrong = None if "target" in fields.nodes else Targets(TableRule("best_known", known))
+    targets = fields.read("target", lambda node: parse_target(node, folder, known), if_wrong)
     series = _series(fields, solvers, targets)
     spec = Spec(
         name=fields.read_text("name", _name, ""),
@@ -109,6 +113,7 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
         cluster=fields.read("cluster", lambda node: parse_profile(node, problems), Profile()),
         programs=tuple(solver for solver in solvers if isinstance(solver, Program)),
         stop=stop,
+        known_values=tuple(added),
         repeats_to_settle=repeats,
         budget_s=fields.read_text("budget", parse_budget_s, None),
         target_tables={
@@ -140,6 +145,10 @@ def _name(text: str) -> str:
     return text
 
 
+def _known(node: Node, folder: Path) -> list[KnownValue]:
+    return [] if is_none(text := text_of(node)) else read_known_values(find_file(text, folder))
+
+
 def _probe_limit(text: str) -> int | None:
     return None if is_none(text) else parse_count(text, minimum=1)
 
@@ -160,8 +169,15 @@ def _with_starts(spec: Spec, text: str, folder: Path) -> Spec:
     if is_none(text):
         return spec
     path = find_file(text, folder)
-    series = tuple(replace(one, solver=with_start_label(one.solver, label_of(path))) for one in spec.series)
-    return replace(spec, series=series, starts=read_starts(path, spec.series))
+    if text.lower() == CONSTRUCTED_LABEL and not path.is_file():
+        label, starts = (
+            CONSTRUCTED_LABEL,
+            constructed_starts(spec.series, [end for span in spec.seed_spans for end in span]),
+        )
+    else:
+        label, starts = label_of(path), read_starts(path, spec.series)
+    series = tuple(replace(one, solver=with_start_label(one.solver, label)) for one in spec.series)
+    return replace(spec, series=series, starts=starts)
 
 
 def _check_programs(spec: Spec, fields: Fields) -> None:

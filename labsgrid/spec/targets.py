@@ -9,9 +9,9 @@ from pathlib import Path
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count, parse_positive
 from labsgrid.problem.files.energies import read_energies
-from labsgrid.problem.known import value_to_beat
+from labsgrid.problem.known import BUNDLED, KnownTable
 from labsgrid.problem.sequence import Space
-from labsgrid.problem.tables import TableName, table
+from labsgrid.problem.tables import table
 from labsgrid.spec.fields import fold_key, is_none, one_of, text_of
 from labsgrid.spec.keys.starts import find_file
 from labsgrid.spec.yamlfile import LineError, Node
@@ -34,6 +34,27 @@ class NoTargetError(InputError):
 
 
 @dataclass(frozen=True)
+class TableRule:
+    name: str
+    known: KnownTable
+
+    def __call__(self, length: int, space: Space) -> int:
+        if self.name == "paper_2017":
+            energy = entry.energy if (entry := table("paper_2017").get((length, space))) else None
+        elif self.name == "record":  # one below all that is known in either space, so that a hit is news
+            energy = lowest - 1 if (lowest := self.known.value_to_beat(length)) else None
+        else:
+            energy = self.known.target(length, space)
+        if energy is None:
+            raise NoTargetError(
+                f"the table {self.name} has no {space} value for <lengths>. Choose another L, or set the "
+                "target yourself: none, {merit: 6.34} or {<first>: ENERGY}.",
+                length,
+            )
+        return energy
+
+
+@dataclass(frozen=True)
 class Targets:
     """A spec's `target`: one rule, and those that take its place at single lengths."""
 
@@ -52,18 +73,18 @@ class Targets:
     def table_at(self, length: int) -> str | None:
         """best_known or record, if the target follows the bundled table, which changes between releases."""
         rule = self.overrides.get(length, self.default)
-        return next((name for name in ("best_known", "record") if _NAMED[name] is rule), None)
+        return rule.name if isinstance(rule, TableRule) and rule.name != "paper_2017" else None
 
 
-def parse_target(node: Node, folder: Path) -> Targets:
+def parse_target(node: Node, folder: Path, known: KnownTable) -> Targets:
     """`folder` is the spec's, for a file of the user's."""
     if node.pairs is None or _is_merit(node):
-        return Targets(_rule(node, folder))
+        return Targets(_rule(node, folder, known))
     rules: dict[int | None, TargetRule] = {}
     for key, value in node.pairs:
         try:
             length = None if fold_key(text_of(key)) == "default" else parse_count(text_of(key))
-            rule = _rule(value, folder)
+            rule = _rule(value, folder, known)
         except InputError as error:
             examples = "{141: 1126}, {default: record, 141: 1126} or {merit: 6.34}"
             raise LineError(key.line, f"{error} Targets go like {examples}.") from None
@@ -80,10 +101,10 @@ def _is_merit(node: Node) -> bool:
     return [fold_key(key.text or "") for key, _ in node.pairs or ()] == ["merit"]
 
 
-def _rule(node: Node, folder: Path) -> TargetRule:
+def _rule(node: Node, folder: Path, known: KnownTable) -> TargetRule:
     if node.pairs and _is_merit(node):
         return _from_merit(text_of(node.pairs[0][1]))
-    return parse_target_text(text_of(node), folder)
+    return parse_target_text(text_of(node), folder, known)
 
 
 def _no_default(length: int, _: Space) -> int:
@@ -100,35 +121,16 @@ def _is_file_name(text: str) -> bool:
     return bool(re.search(r"/|\.(?![eE][-+]?[0-9])[A-Za-z]\w*$", text))
 
 
-def parse_target_text(text: str, folder: Path = Path()) -> TargetRule:
+def parse_target_text(text: str, folder: Path = Path(), known: KnownTable = BUNDLED) -> TargetRule:
     """A table's name, none, an energy, or the file of a user's table."""
     if is_none(text):
         return lambda *_: None
     if _is_file_name(text):
         return _from_file(find_file(text, folder))
     if text[:1].isalpha():
-        return _NAMED[one_of(*_NAMED, "none")(text)]
+        return TableRule(one_of("best_known", "paper_2017", "record", "none")(text), known)
     energy = parse_count(text)
     return lambda *_: energy
-
-
-def _from_table(name: TableName) -> TargetRule:
-    def look_up(length: int, space: Space) -> int:
-        if (length, space) not in table(name):
-            raise NoTargetError(
-                f"the table {name} has no {space} value for <lengths>. Choose another L, or set the target "
-                "yourself: none, {merit: 6.34} or {<first>: ENERGY}.",
-                length,
-            )
-        return table(name)[length, space].energy
-
-    return look_up
-
-
-def _record(length: int, space: Space) -> int | None:
-    """One below all that is known in either space, so that a hit is news."""
-    lowest = value_to_beat(length)
-    return lowest - 1 if lowest else _NAMED["best_known"](length, space)
 
 
 def _from_file(path: Path) -> TargetRule:
@@ -156,11 +158,3 @@ def _from_merit(text: str) -> TargetRule:
     if merit < Fraction(1, 1000):
         raise InputError(f"a merit factor of {text} is too low to be a goal. Random sequences have about 1.")
     return lambda length, _: length * length // (2 * merit)
-
-
-_NAMED: dict[str, TargetRule] = {
-    "best_known": _from_table("best_known"),
-    "paper_2017": _from_table("paper_2017"),
-    "record": _record,
-}
-DEFAULT_TARGETS = Targets(_NAMED["best_known"])

@@ -105,6 +105,10 @@ class Folder:
         manifest = self._read_manifest()
         return manifest.spec if manifest else None
 
+    def read_versions(self) -> tuple[dict[str, str], ...]:
+        manifest = self._read_manifest()
+        return manifest.versions if manifest else ()
+
     def _read_manifest(self) -> Manifest | None:
         try:
             data = read_with(Path.read_bytes, self.manifest)

@@ -1,6 +1,5 @@
 import json
 import shutil
-import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -91,18 +90,6 @@ def test_eval_and_target_read_the_table_back(tmp_path, name):
 def test_pandas_keeps_every_bit_of_the_csv(tmp_path):
     (find,) = labsgrid.best(folder_of(tmp_path / "r", spoiled(121)), out=tmp_path / "best.csv")
     assert pd.read_csv(tmp_path / "best.csv")["coordBest"].tolist() == [f"0b{find.coordBest}"]
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_latex_fits_the_page(tmp_path):
-    sequences = [best_known(length, "full").sequence for length in range(610, 640)]
-    sequences = [*filter(None, sequences), best_known(301).sequence]
-    labsgrid.best(folder_of(tmp_path / "r", *sequences), out=tmp_path / "best.tex")
-    paper = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{best}\end{document}"
-    (tmp_path / "paper.tex").write_text(paper)
-    log = subprocess.check_output(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, text=True)
-    assert "Overfull" not in log and len(labsgrid.evaluate_file(tmp_path / "best.tex")) == len(sequences)
 
 
 def test_what_lies_below_the_public_values_can_be_bundled_and_hides_none(tmp_path, monkeypatch):

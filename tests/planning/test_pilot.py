@@ -9,7 +9,7 @@ import labsgrid
 from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning
 from labsgrid.planning import pilot
 from labsgrid.planning.hits_and_cost import expect
-from labsgrid.problem.known import Known
+from labsgrid.problem.known import Known, KnownTable
 from tests.analysis.simulated import command
 
 TERTIARY = Path(__file__).parents[2] / "configs" / "paper" / "08-tertiary.yaml"
@@ -89,13 +89,13 @@ def test_targets_that_cannot_or_can_hardly_be_reached_are_hopeless():
 
 
 def test_a_sequence_that_beats_the_table_is_not_thrown_away(monkeypatch):
-    monkeypatch.setattr(pilot, "known", lambda *_: Known(valueKnown=30))
+    monkeypatch.setattr(KnownTable, "columns", lambda *_: Known(valueKnown=30))
     with pytest.warns(LabsgridWarning, match=r"beat the bundled table at L = 21, with E = 26 .*: [01]{21}"):
         labsgrid.plan(spec(L=21), pilot=0.1)
 
 
 def test_a_sequence_above_a_published_bound_is_no_news(monkeypatch, recwarn):
-    monkeypatch.setattr(pilot, "known", lambda *_: Known(valueKnown=30, valueBound=26))
+    monkeypatch.setattr(KnownTable, "columns", lambda *_: Known(valueKnown=26, valueBound=26))
     assert labsgrid.plan(spec(L=21), pilot=0.1).cells[0].valueBest == 26
     assert not [each for each in recwarn if "beat the bundled table" in str(each.message)]
 

@@ -1,10 +1,12 @@
 import re
+from importlib.metadata import version
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import labsgrid
 from labsgrid.common.errors import InputError, LabsgridWarning
 from labsgrid.report.contents import Contents
 from labsgrid.report.figures.plot import plot
@@ -145,16 +147,62 @@ def test_the_reader_chooses_a_solver(tab):
         assert tab.input_value("[name=L]") == "71"  # the only length of the first solver
     tab.select_option("[name=solver]", label="all")
     assert (rows.count(), dimmed()) == (12, set())
+    assert tab.locator("[id^=figure-survival]:visible").count() == 2
 
 
-def test_figures_and_tables_download(tab, page):
+@pytest.mark.parametrize("button", ["left", "middle"])
+def test_figures_and_tables_download(tab, page, button):
     open_all(tab)
     with tab.expect_download() as figure:
-        tab.click("#figure-merit >> text=SVG")
-    assert "conjectured limit" in "".join(ElementTree.parse(figure.value.path()).getroot().itertext())
+        tab.click("#figure-scaling-cntProbe >> text=SVG", button=button)
+    words = "".join(ElementTree.parse(figure.value.path()).getroot().itertext())
+    assert re.search(r"lssOrel_8: b = 1\.14\d\d \(95%: 1\.1\d+ to 1\.1\d+\)", words)
+    assert "in the 2017 paper: b = 1.1435" in words and "some runs censored" in words
     with tab.expect_download() as table:
         tab.click("[download='best.csv']")
     assert table.value.path().read_bytes() == (page.parent / "files" / "best.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def hunt(tmp_path_factory):
+    """It equals the table at L=13, loses to the user's at L=649, and wins at L=900."""
+    folder = tmp_path_factory.mktemp("hunt")
+    (folder / "newer.csv").write_text("L,E,source\n649,30000,<b>A paper</b>\n")
+    (folder / "s.yaml").write_text(
+        "# <b>my hunt</b>\nsolvers: lConstructed\nL: [13, 649, 900]\nseeds: 1\nprobe_lmt: 1e6\ntarget: none\n"
+    )
+    labsgrid.run(folder / "s.yaml", out=folder / "r", workers=1)
+    return write_report(folder / "r", known=folder / "newer.csv", lengths=[900]), labsgrid.best(folder / "r")
+
+
+@pytest.mark.filterwarnings("ignore:The runs are better")
+def test_a_hunt_opens_with_its_wins_and_copies_them_by_keyboard_on_a_phone(browser, hunt):
+    page, finds = hunt
+    context = browser.new_context(
+        viewport={"width": 390, "height": 700}, permissions=["clipboard-read", "clipboard-write"]
+    )
+    tab = context.new_page()
+    tab.goto(page.as_uri())
+    assert (
+        tab.inner_text("#headline")
+        == "Below the best known value at 1 of 3 lengths, equal to it at 1, above it at 1."
+    )
+    assert tab.locator("#results tbody th").all_inner_texts() == ["900", "13", "649"]
+    assert "<b>A paper</b> (added)" in tab.inner_text("#results") and tab.locator("b").count() == 0
+    copied = []
+    tab.keyboard.press("Tab")
+    for form in ("bits", "hex"):
+        tab.keyboard.press("Tab")
+        tab.keyboard.press("Enter")
+        tab.wait_for_selector(f"#copied:has-text('L = 900 as {form}')")
+        copied.append(tab.evaluate("navigator.clipboard.readText()"))
+    assert copied[0] == finds[-1].coordBest == labsgrid.evaluate(copied[1], "hex_left", 900).sequence
+    assert tab.evaluate("document.querySelector('#results .scroll').scrollLeft") > 100
+    assert 0 <= tab.locator("#results tbody th").first.bounding_box()["x"] < 30
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+    open_all(tab)
+    assert tab.inner_text("pre").startswith("# <b>my hunt</b>\nsolvers: lConstructed")
+    assert all(f"{name} {version(name)}" in tab.inner_text("main") for name in ("numba", "scipy"))
 
 
 def test_without_scripts_every_length_shows(browser, page):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from labsgrid.analysis.published import space_of
 from labsgrid.problem.sequence import Space
-from labsgrid.solvers.names import without_start_label
+from labsgrid.solvers.names import starts_from_constructions, without_start_label
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -68,7 +68,7 @@ class Runs:
     @property
     def starts_at_random(self) -> bool:
         """Runs from given sequences keep those for long, and say nothing of a steady rate of finds."""
-        return without_start_label(self.solver) == self.solver
+        return without_start_label(self.solver) == self.solver and not starts_from_constructions(self.solver)
 
     @cached_property
     def best(self) -> Floats:

@@ -92,7 +92,7 @@ def optimum_chance(probe_line: Line, tasks: pd.DataFrame) -> Estimate:
     length = int(tasks["L"].iloc[0])
     known = best_known(length, space_of(tasks["space"].iloc[0], length))
     best = tasks["valueBest"].min()
-    if known and best > known.energy:
+    if known and best > known.lowest_published():
         return Estimate(0.0, 0.0, 0.0)
     if known and known.proven and best == known.energy:
         return Estimate(1.0, 1.0, 1.0)

@@ -10,8 +10,9 @@ from typing import Any, Literal
 from labsgrid.cluster.status.snapshot import Failure, Improvement, Job, Snapshot
 from labsgrid.cluster.status.time_left import time_left_s
 from labsgrid.common.quantities import format_duration
+from labsgrid.problem.known import BUNDLED
 from labsgrid.problem.sequence import merit_factor
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.tables import Trust
 from labsgrid.spec.task import Effort, Run
 from labsgrid.store.folder import Folder
 from labsgrid.store.ledger import Ledger
@@ -40,7 +41,7 @@ class Best:
     valueBest: int
     meritBest: float
     valueKnown: int | None = None
-    """The bundled table's best, in the spaces that are searched at this L."""
+    """The best known value, in the spaces that are searched at this L."""
     improved_s_ago: float | None = None
     state: str | None = None
     """This and the next are for a campaign in rounds. The limit is that of the present or last round."""
@@ -49,6 +50,7 @@ class Best:
     repeats: int | None = None
     settled: bool | None = None
     """None without `stop: settled`."""
+    trustKnown: Trust | None = None
 
 
 @dataclass(frozen=True)
@@ -175,15 +177,17 @@ def improvements(
 
 
 def _best(ledger: Ledger, efforts: list[Effort], improved: tuple[Improvement, ...]) -> tuple[Best, ...]:
-    entries = [(one.length, best_known(one.length, one.space)) for one in ledger.series()]
-    known = dict(sorted(((length, entry.energy) for length, entry in entries if entry), reverse=True))
+    table = ledger.spec.known if ledger.spec else BUNDLED
+    full_lengths = {one.length for one in ledger.series() if one.space == "full"}
     ago_s = {(one.length, one.energy): max(0.0, time.time() - one.at_s) for one in improved if one.at_s}
     return tuple(
         Best(
-            *(length, energy, merit_factor(length, energy), known.get(length), ago_s.get((length, energy))),
+            *(length, energy, merit_factor(length, energy), known.valueKnown, ago_s.get((length, energy))),
+            trustKnown=known.trustKnown,
             **_round_at(ledger, length),
         )
         for length, energy in sorted(_lowest_energies(ledger, efforts).items())
+        for known in [table.columns(length, "full" if length in full_lengths else "skew")]
     )
 
 

@@ -48,15 +48,24 @@ def text_lines(text: str) -> Lines:
             return [(number, line) for number, item in enumerate(items, 1) for line in _json_lines(item)]
         except (ValueError, RecursionError):
             pass
-    if "hex\\_left \\\\" in text and (rows := list(_folded_hex_rows(text))):
+    if "_left" in text and (rows := [*_hex_below_rows(text), *_folded_hex_rows(text)]):
         return [(1, "L,E,hex_left"), *rows]
     if "\\\\" in text:
         text = re.sub(r"\\(?:begin|end)\{.*|\\[a-zA-Z]+ ?|\\[\\,;! ]|[{}$]", "", text)
     return _with_lists_whole(text)
 
 
+def _hex_below_rows(text: str) -> Iterator[tuple[int, str]]:
+    """The sequences in the LaTeX that `best` writes, each on the lines below its figures."""
+    line, end = 1, 0
+    for row in re.finditer(r"^(\d+) & (\d+) & .*((?:\n& \\multicolumn.*)+)", text, re.MULTILINE):
+        line, end = line + text.count("\n", end, row.start()), row.start()
+        digits = "".join(re.findall(r"texttt\{(\w+)", row[3]))
+        yield line, f"{row[1]},{row[2]},{digits}"
+
+
 def _folded_hex_rows(text: str) -> Iterator[tuple[int, str]]:
-    """The sequences in the LaTeX that `best` writes, where each may run over several lines."""
+    """The same from labsgrid 0.2, whose sequences have a table of their own."""
     for tabular in re.finditer(r"^L & E & hex\\_left .*?\\end\{tabular\}", text, re.DOTALL | re.MULTILINE):
         for row in re.finditer(r"^ *(\w+) *& *(\w+) *&((?:.*\n *& *&)*.*)", tabular[0], re.MULTILINE):
             if row.start():

@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from labsgrid.analysis.comparisons.anytime import Curves
 from labsgrid.analysis.exponential import Estimate, Floats
 from labsgrid.analysis.summaries import merits_of
-from labsgrid.problem.known import known
 from labsgrid.problem.sequence import merit_factor
 from labsgrid.report.contents import ONE_LENGTH, Contents
 from labsgrid.report.figures.style import (
@@ -135,12 +134,11 @@ class _Length:
 
     def _draw_best_known(self, axes: Axes) -> None:
         spaces = [best.space for best in self._contents.bests if self._length == best.L]
-        by_energy = {known(self._length, space).lowest_public: space for space in spaces}
-        lines = {energy: space for energy, space in by_energy.items() if energy}
-        for style, (energy, space) in zip(("--", ":"), lines.items(), strict=False):
-            trust = str(known(self._length, space).trustKnown)
-            name = {"stale": "best known, at least", "proven": "optimum"}.get(trust, f"best known, {trust}")
-            name += f" ({space})" if len(lines) > 1 else ""
+        values = (self._contents.known.best(self._length, space) for space in spaces)
+        lines = {value.energy: value for value in values if value}
+        for style, (energy, value) in zip(("--", ":"), lines.items(), strict=False):
+            name = "optimum" if value.trust == "proven" else f"best known, {value.trust}"
+            name += f" ({value.space})" if len(lines) > 1 else ""
             merit = merit_factor(self._length, energy)
             axes.axhline(merit, color="black", linestyle=style, linewidth=0.8, label=name)
             axes.update_datalim([(1, merit)], updatex=False)

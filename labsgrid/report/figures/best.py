@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from labsgrid.analysis.exponential import Floats
 from labsgrid.analysis.published import MERIT_LIMIT, MERIT_TREND
 from labsgrid.problem.constructions.legendre import legendre, odd_primes
-from labsgrid.problem.known import known
+from labsgrid.problem.known import BUNDLED, KnownValue
 from labsgrid.problem.sequence import MAX_LENGTH, Space, merit_factor
-from labsgrid.problem.tables import best_known, table
+from labsgrid.problem.tables import table
 from labsgrid.report.contents import Best, Contents
 from labsgrid.report.figures.style import (
     GREY,
@@ -33,7 +33,7 @@ _TREND_LENGTHS = (51, 183)
 _LONGEST_IN_THE_PARABOLA = 60
 _LONGEST_IN_THE_PAPER = 401
 _LONGEST_ASYMPTOTE = 5000
-_FIRM, _WEAK = "bundled table", "bundled table, weak"
+_FIRM, _WEAK = "best known", "best known, weak"
 _MARKS = {
     _FIRM: ("_", "black", 12),
     _WEAK: ("_", "#aaaaaa", 12),
@@ -53,7 +53,7 @@ def best_plots(contents: Contents) -> Iterator[Plot]:
         "Best values",
         "best",
         "Best merit factors against the tables",
-        "The best F of each solver, beside the 2017 paper's and the bundled table's in the same space.",
+        "The best F of each solver, beside the 2017 paper's and the best known in the same space.",
         partial(_against_tables, contents),
         is_telling=len(lengths) > 1 and any(best.gain != 0 for best in contents.bests),
     )
@@ -124,9 +124,9 @@ def _against_tables(contents: Contents, axes: Axes) -> None:
         axes.plot(x, y, "o", color=GREY, fillstyle="none", markersize=8, mew=0.7, label="2017 paper")
     marks: defaultdict[str, list[tuple[int, float]]] = defaultdict(list)
     for length, space in keys:
-        values, entry = known(length, space), best_known(length, space) or best_known(length, "full")
+        values, entry = contents.known.columns(length, space), contents.known.best(length, space)
         kind = "published bound" if values.valueBound else _WEAK if entry and entry.is_weak else _FIRM
-        for name, energy in ((kind, values.lowest_public), ("found with labsgrid", values.valueOwn)):
+        for name, energy in ((kind, values.valueKnown), ("found with labsgrid", values.valueOwn)):
             marks[name] += [(length, merit_factor(length, energy))] if energy else []
     for name, (shape, shade, size) in _MARKS.items():
         if marks[name]:
@@ -154,17 +154,22 @@ def _in_the_large(contents: Contents, axes: Axes) -> None:
     length_axis(axes)
 
 
+@cache
+def _bundled(space: Space) -> dict[int, KnownValue]:
+    values = (BUNDLED.best(length, space) for length in BUNDLED.lengths())
+    return {value.L: value for value in values if value and value.space == space}
+
+
 def _known(shortest: int = 0, longest: int = MAX_LENGTH, space: Space = "full") -> tuple[Floats, Floats]:
     """The lengths of the bundled table, and the public energy of each."""
-    entries = [entry for (_, own), entry in sorted(table("best_known").items()) if own == space]
-    points = [(entry.length, entry.energy) for entry in entries if shortest <= entry.length <= longest]
+    points = [(value.L, value.energy) for value in _bundled(space).values() if shortest <= value.L <= longest]
     lengths, energies = np.array(points, float).T
     return lengths, energies
 
 
 def _draw_known(axes: Axes, lengths: Floats, x: Floats, y: Floats, space: Space = "full") -> None:
     """Weak values are hollow."""
-    is_weak = np.array([table("best_known")[int(length), space].is_weak for length in lengths])
+    is_weak = np.array([_bundled(space)[int(length)].is_weak for length in lengths])
     for name, chosen, fill in ((_FIRM, ~is_weak, "full"), (_WEAK, is_weak, "none")):
         if chosen.any():
             name = "_" * (name in axes.get_legend_handles_labels()[1]) + name  # once in the legend

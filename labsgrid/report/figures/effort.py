@@ -134,7 +134,7 @@ def _numbered(name: str, index: int) -> str:
 
 
 def _scaling(contents: Contents, variable: Variable, axes: Axes) -> None:
-    has_paper = False
+    has_hollow = has_bound = False
     has_parities = any(series.parity for series in contents.series)
     for place, series in enumerate(contents.series[:MOST_SOLVERS]):
         if not (samples := series.samples(variable)):
@@ -146,23 +146,33 @@ def _scaling(contents: Contents, variable: Variable, axes: Axes) -> None:
             draw_estimates(axes, samples, map(mean_to_target, samples.values()), censored, index, series.name)
             for model in contents.models:
                 if model.series.name == series.name and variable in model.lines:
-                    has_paper |= _draw_model(model, variable, index, axes)
-    if has_paper:
-        axes.plot([], [], ":", color=GREY, label="2017 model")
+                    _draw_model(model, variable, index, axes)
+        has_hollow |= any(0 < sample.hits < sample.runs for sample in samples.values())
+        has_bound |= not all(sample.hits for sample in samples.values())
+    for is_drawn, shape, name in (
+        (has_hollow, "o", "some runs censored"),
+        (has_bound, "^", "no hit: lower bound"),
+    ):
+        if is_drawn:
+            axes.plot([], [], shape, color=GREY, markerfacecolor="white", label=name)
     axes.set(yscale="log", ylabel=f"mean {EFFORT_NAMES[variable]} to the target")
     length_axis(axes)
 
 
-def _draw_model(model: Modelled, variable: Variable, index: int, axes: Axes) -> bool:
-    """Whether the paper's was drawn too. A line drawn on to lengths far from a hit would squash all else."""
+def _draw_model(model: Modelled, variable: Variable, index: int, axes: Axes) -> None:
+    """A line drawn on to lengths far from a hit would squash all else."""
     solved, longest = model.solved(variable), model.fits[variable].lengths[-1]
     span = np.linspace(solved[0], min(longest, solved[-1] + np.ptp(solved) / 3), 30)
+    fit = model.fits[variable]
+    if (fit.b_low or 0) <= 1:
+        return
+    base = f"b = {fit.b:.4f} (95%: {fit.b_low:.4f} to {fit.b_high:.4f})"
     draw_band(axes, span, map(model.lines[variable].trend, span), index)
+    axes.lines[-1].set_label(f"{label(model.series.name)}: {base}")
     paper = probe_model(model.series.solver, solved[-1])
-    if not paper or variable != "cntProbe" or model.series.kind != "optimum":
-        return False
-    axes.plot(span, paper.a * paper.b**span, ":", color=colour(index))
-    return True
+    if paper and variable == "cntProbe" and model.series.kind == "optimum":
+        name = f"{label(model.series.name)} in the 2017 paper: b = {paper.b}"
+        axes.plot(span, paper.a * paper.b**span, ":", color=colour(index), label=name)
 
 
 def _survival(series: Series, lengths: list[int], axes: Axes) -> None:

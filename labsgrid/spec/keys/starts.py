@@ -3,13 +3,17 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from labsgrid.common.errors import InputError, LabsgridWarning, listed
+from labsgrid.problem.constructions.windows import skew_windows, windows
 from labsgrid.problem.files.reading import read_sequences
-from labsgrid.problem.sequence import energy, expand_skew, is_skew
+from labsgrid.problem.sequence import energy, expand_skew, is_skew, to_bits
 from labsgrid.spec.spec import Series
+
+MOST_CONSTRUCTED = 100
+"""At each length. The folder keeps them all, and lConstructed is the way to try thousands."""
 
 
 def find_file(text: str, spec_folder: Path) -> Path:
@@ -21,6 +25,17 @@ def find_file(text: str, spec_folder: Path) -> Path:
 def label_of(path: Path) -> str:
     """What the file adds to solvers' names, so that these runs are never pooled with random starts."""
     return re.sub(r"[^\w.-]+", "-", path.name.partition(".")[0])[:40] or "init"
+
+
+def constructed_starts(series: Sequence[Series], seeds: Sequence[int]) -> dict[int, tuple[str, ...]]:
+    """By L, the lowest first. Where a skew solver runs, only the skew-symmetric ones."""
+    skew_lengths = {one.length for one in series if one.space == "skew"}
+    count = min(max(seeds) if min(seeds) > 0 else MOST_CONSTRUCTED, MOST_CONSTRUCTED)
+    found = {
+        length: (skew_windows if length in skew_lengths else windows)(length)[:count]
+        for length in sorted({one.length for one in series})
+    }
+    return {length: tuple(to_bits(window.spins()) for window in own) for length, own in found.items()}
 
 
 def read_starts(path: Path, series: Iterable[Series]) -> dict[int, tuple[str, ...]]:
