@@ -7,8 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from labsgrid.cli.main import cli
-from labsgrid.problem import evaluation
-from labsgrid.problem.tables import TableEntry
+from labsgrid.problem.tables import read_rows
 
 LABSGRID = [sys.executable, "-m", "labsgrid"]
 
@@ -43,10 +42,9 @@ def test_eval_reads_standard_input():
     assert json.loads(printed)["sequence"] == "0001"
 
 
-def test_a_value_below_the_table_is_not_called_a_record(monkeypatch):
-    monkeypatch.setattr(evaluation, "best_known", lambda *_: TableEntry(14, None, False, "old [stale]", None))
-    printed = invoke("eval", "0000011001010").stdout
-    assert "better than the bundled table's 14 (old [stale])" in printed
+def test_a_value_below_the_table_is_not_called_a_record():
+    printed = " ".join(invoke("eval", read_rows("own_finds")[-1]["coordBest"]).stdout.split())
+    assert "better than the best known" in printed and "check the literature" in printed
     assert "record" not in printed
 
 

@@ -53,6 +53,8 @@ solvers
 eval 0000011001010
 eval inputs/table.txt
 exact 27
+known 255-262 587-590 622
+construct 61
 legendre 1031
 legendre 100 130
 walk 21 --no-picture

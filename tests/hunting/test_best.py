@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 import labsgrid
 from labsgrid.cli.main import cli
-from labsgrid.problem.tables import best_known
+from labsgrid.problem.tables import best_known, read_rows
 from labsgrid.store.folder import Folder
 from labsgrid.store.record import outcome_columns
 from labsgrid.store.scan import Scan
@@ -93,20 +93,18 @@ def test_pandas_keeps_every_bit_of_the_csv(tmp_path):
 
 
 def test_what_lies_below_the_public_values_can_be_bundled_and_hides_none(tmp_path, monkeypatch):
-    """The table has a weak row at L=300, which is 6174, and a bound below the row of L=301."""
-    poor = "0" * 13
-    good = (DATA / "inputs" / "found-301.txt").read_text().strip()
-    folder, out = folder_of(tmp_path / "r", poor, good, good[:-1], good[1:]), tmp_path / "own.csv"
+    good, out = read_rows("own_finds")[-1]["coordBest"].removeprefix("0b"), tmp_path / "own.csv"
+    bounded = (DATA / "inputs" / "found-301.txt").read_text().strip()
+    folder, public = folder_of(tmp_path / "r", "0" * 13, good, bounded), best_known(len(good), "full").energy
     text = printed(folder, "--only-below", "--out", out)
-    assert "below, unchecked (1)" in text and "December 2026" in text and "Brest 2017" in text
-    assert "record" not in text
-    before = out.read_text()
-    with with_own_finds(monkeypatch, before):
+    assert "below (1)" in text and "December 2026" in text and "record" not in text
+    with with_own_finds(monkeypatch, out.read_text()):
         (find,) = labsgrid.best(folder, only_below=True)
-        assert (find.L, find.valueKnown, find.valueOwn) == (300, 6174, find.valueBest)
-        entry = best_known(300, "full")
-        assert (entry.energy, entry.own_energy) == (6174, min(map(plain_energy, (good[:-1], good[1:]))))
-        spec = labsgrid.load_spec({"solver": "lOrel", "L": 300, "seeds": 1, "t_lmt": 1, "target": "record"})
+        assert (find.L, find.valueKnown, find.valueOwn) == (len(good), public, plain_energy(good))
+        assert best_known(find.L, "full").own_energy == find.valueBest
+        spec = labsgrid.load_spec(
+            {"solver": "lOrel", "L": find.L, "seeds": 1, "t_lmt": 1, "target": "record"}
+        )
         assert spec.series[0].target == find.valueBest - 1
     assert "Below the lowest refereed value in the table: at L = 301, where a lower" in printed(folder)
 

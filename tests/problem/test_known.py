@@ -69,7 +69,7 @@ def test_no_known_value_falls_short_of_a_published_merit_factor():
         (345, "skew", "derived", True),
         (401, "skew", "unrefereed", False),
         (541, "full", "constructed", True),
-        (555, "full", "unrefereed", True),
+        (556, "full", "unrefereed", True),
     ],
 )
 def test_trust(length, space, trust, is_weak):

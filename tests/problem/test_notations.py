@@ -134,4 +134,4 @@ def test_a_sequence_is_set_against_each_space_that_holds_it():
     assert [standing.space for standing in best_skew.table] == ["skew", "full"]
     assert [(s.space, s.verdict, s.proven) for s in evaluate("0010").table] == [("full", "equal", True)]
     assert [(s.verdict, s.energy) for s in evaluate("0" * 13).table] == [("worse", 6)]
-    assert evaluate("0" * 2000).table == ()
+    assert evaluate("0" * 10_002).table == ()

@@ -30,7 +30,7 @@ def test_anytime_curves_are_medians_zoomed_in_below_the_best_known():
     for time, merit in fast.get_xydata()[:-3:10]:
         energies = [energy_at(log, time) for log in runs.loc[runs["solver"] == "fast", "improvements"]]
         assert merit == pytest.approx(301**2 / 2 / np.median(energies))
-    assert known.get_label() == "best known, at least"
+    assert known.get_label() == "best known, bound"
     assert known.get_ydata()[0] == pytest.approx(8, abs=0.01)  # the stale row's note, not its 7.48
     low, high = axes.get_ylim()
     assert 5.6 < low < slow.get_ydata()[-1] < known.get_ydata()[0] < high < 8.2

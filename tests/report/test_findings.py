@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,7 +10,7 @@ from labsgrid.analysis.fits import fit
 from labsgrid.problem.tables import best_known
 from labsgrid.report.contents import Contents
 from labsgrid.report.figures.plot import plot, plots
-from labsgrid.report.findings import findings
+from labsgrid.report.findings import findings, headline
 from labsgrid.report.tables import tables
 from tests.analysis.simulated import simulate
 
@@ -65,21 +66,18 @@ def test_the_headline_and_the_drawn_line_are_those_of_fit(min_length):
 
 def test_a_value_below_the_tables_comes_first():
     runs = simulate((201,), 2, t_lmt=1).assign(valueBest=[2000, 5000], isCensored=[False, True])
-    first, second, *_ = findings(Contents(runs))
-    assert first.startswith("Below the bundled table of best values: E = 2000 (F = 10.1003) at L = 201")
-    assert second.startswith("Better than the 2017 paper")
+    first, _, third, *_ = findings(Contents(runs))
+    assert first.startswith("At L = 201 the result is below every public value")
+    assert "better than that of the 2017 paper" in third
     assert best_row(runs)["gainOnTable"] == best_known(201).energy - 2000
 
 
 @pytest.mark.parametrize("gain", [-8, 0, 160])
-def test_nothing_is_gained_on_a_stale_value(gain):
-    assert "[stale]" in best_known(301).source
-    runs = simulate((301,), 2, t_lmt=1).assign(valueBest=best_known(301).energy - gain)
-    assert (best_row(runs)["tableStatus"], best_row(runs)["gainOnTable"]) == ("stale", None)
-    assert best_row(runs)["gainOnPaper"] is None
-    text = said(runs)
-    assert "At L = 301 the bundled table is stale" in text
-    assert "Below the" not in text and "Better than" not in text and "best known energy" not in text
+def test_a_gain_is_on_the_published_bound_and_not_on_the_row_above_it(gain):
+    runs = simulate((301,), 2, t_lmt=1).assign(valueBest=best_known(301).energy - gain, valueTarget=np.nan)
+    assert (best_row(runs)["tableStatus"], best_row(runs)["gainOnTable"]) == ("bound", 5662 - 6054 + gain)
+    assert headline(Contents(runs)) == "Above the best known value at 1 of 1 length."
+    assert "below" not in said(runs)
 
 
 def test_three_scattered_lengths_make_no_growth_rate():

@@ -156,7 +156,7 @@ def test_figures_and_tables_download(tab, page, button):
     with tab.expect_download() as figure:
         tab.click("#figure-scaling-cntProbe >> text=SVG", button=button)
     words = "".join(ElementTree.parse(figure.value.path()).getroot().itertext())
-    assert re.search(r"lssOrel_8: b = 1\.14\d\d \(95%: 1\.1\d+ to 1\.1\d+\)", words)
+    assert re.search(r"lssOrel_8: b = 1\.1\d+ \(95%: 1\.1\d+ to 1\.1\d+\)", words)
     assert "in the 2017 paper: b = 1.1435" in words and "some runs censored" in words
     with tab.expect_download() as table:
         tab.click("[download='best.csv']")

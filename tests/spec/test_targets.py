@@ -39,7 +39,7 @@ def said(action):
 def test_a_range_with_gaps_runs_and_gets_one_message(tmp_path):
     plan, (message,) = said(lambda: labsgrid.plan(INPUTS / "hunt-range.yaml", out=tmp_path))
     assert "no value for L = 307, 309" in message and "At L = 301, 303, 305" in message
-    assert len(plan.cells) == 51 and not any("bundled table" in note for note in plan.notes)
+    assert len(plan.cells) == 51 and not any("weak value" in note for note in plan.notes)
     assert {cell.L: cell.valueTarget for cell in plan.cells}.items() >= {307: None, 401: 10776}.items()
 
 
@@ -56,13 +56,20 @@ def test_no_run_stops_at_a_weak_row_unannounced():
 def test_without_a_target_the_plan_says_it_once(tmp_path):
     spec = KEYS | {"L": [141, 345, 347], "target": "none"}
     plan, messages = said(lambda: labsgrid.plan(spec, out=tmp_path))
-    (note,) = [note for note in plan.notes if "bundled" in note]
-    assert "no value for L = 347, and only a weak value for L = 345" in note and not messages
+    (note,) = [note for note in plan.notes if "weak" in note]
+    assert "only a weak value for L = 345, 347" in note and not messages
 
 
 def test_record_lies_below_every_value_and_bound_of_both_spaces():
-    lengths = [141, 301, 347, 541, 601, 1001]
-    assert targets({"L": lengths, "target": "record"}) == [1125, 5661, 8596, 23109, 28555, None]
+    lengths = [141, 301, 347, 541, 601, 1201]
+    assert targets({"L": lengths, "target": "record"}) == [
+        1125,
+        5661,
+        8596,
+        23109,
+        28555,
+        labsgrid.construct(1201).energy - 1,
+    ]
 
 
 def test_a_length_without_a_value_needs_a_limit():
