@@ -13,7 +13,7 @@ from labsgrid.solvers.registry import installed_solvers
 
 DEFAULT_REPEATS = 15
 """The fewest that settle a length, unless the spec says otherwise."""
-ERROR_RATES = {5: 0.07, 10: 0.03, 15: 0.02, 20: 0.01}
+ERROR_RATES = {5: 0.047, 10: 0.011, 15: 0.006, 20: 0.006}
 """By repeats: the share of campaigns that were settled above a proven optimum (`tests/settling`)."""
 NEAR_SKEW = ("lPolish", "lHunt")
 

@@ -1,6 +1,6 @@
 """How often `stop: settled` ends above a proven optimum: `python -m tests.settling.measure`.
 
-It writes errors.csv beside this file, in about 20 core-minutes. Each campaign has 100 seeds of its own, and
+It writes errors.csv beside this file, in about 25 core-minutes. Each campaign has 100 seeds of its own, and
 goes through the product's rounds. They count probes, so every machine gives the same file.
 """
 

@@ -20,7 +20,7 @@ from labsgrid.spec.task import Limits
 UNKNOWN_OPTIMUM = 0
 """As a target: the optimum, whatever its energy."""
 PUBLISHED, UNKNOWN, NO_TARGET = "published model", "unknown", "no target"
-PUBLISHED_DEVIATION, PUBLISHED_DRIFT = 0.6, 0.012
+PUBLISHED_DEVIATION, PUBLISHED_DRIFT = 0.515, 0.007
 """Of ln m around the paper's model, and for each element beyond its data. From `held_out/fit.py`."""
 CHECKED_REACH = 1000
 """Held-out runs support a forecast of energies that are up to this much rarer than the lowest found."""

@@ -15,10 +15,9 @@ from labsgrid.analysis.published import energy_step
 from labsgrid.solvers.names import split_solver_name
 from labsgrid.solvers.repeats import NEAR_SKEW, freezes_heads
 
-POWER = 0.8
-LEAST_DEVIATION, DEVIATION_PER_DEPTH = 0.3, 0.2
-"""Of ln m: at the runs' own energies, and for each unit of ln m beyond them."""
-DEVIATION_BETWEEN_LENGTHS = 0.5
+POWER = 0.76
+DEVIATION_PER_DEPTH = 0.3
+"""Of ln m, for each unit of ln m beyond the runs' own energies."""
 LOWEST_USED = 8
 """Higher ends count as effort that found nothing, so the power need only hold near the lowest."""
 WIDEST_GAP = 1.6
@@ -51,7 +50,7 @@ class Tail:
     def cost(self, energies: ArrayLike) -> tuple[Floats, Floats]:
         """ln m for these energies, and its deviation."""
         depth = self.depth(energies, self.share)
-        variance = self.variance + LEAST_DEVIATION**2 + (DEVIATION_PER_DEPTH * depth) ** 2
+        variance = self.variance + (DEVIATION_PER_DEPTH * depth) ** 2
         return self.log_mean + depth, np.sqrt(variance)
 
 
@@ -82,5 +81,4 @@ def tail_between(below: Tail, above: Tail, length: int) -> Tail | None:
     names = ("share", "log_mean", "variance", "lowest_share", "probes")
     mean = [float(np.interp(length, ends, [vars(below)[name], vars(above)[name]])) for name in names]
     share, log_mean, variance, lowest_share, probes = mean
-    variance += DEVIATION_BETWEEN_LENGTHS**2
     return Tail(length, below.is_skew, share, log_mean, variance, lowest_share, probes, ends)

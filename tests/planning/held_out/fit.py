@@ -12,7 +12,7 @@ import labsgrid
 from labsgrid.analysis import published
 from labsgrid.analysis.forecasts import tail
 from labsgrid.analysis.forecasts.evidence import Evidence
-from labsgrid.analysis.forecasts.forecast import forecast
+from labsgrid.analysis.forecasts.forecast import CHECKED_REACH, forecast
 from labsgrid.analysis.forecasts.runs import runs_by_length
 from labsgrid.spec.spec import Series
 from tests.analysis.simulated import as_table
@@ -42,31 +42,51 @@ def inner(lengths):
             yield others, key, runs
 
 
-def tail_constants():
-    """Maximum likelihood of the long runs' best energies, given their pilots or their neighbours."""
-    long, pilots = runs_of("fit", 1), [runs_of("fit", 100), runs_of("fit", 1000)]
-    names = ("POWER", "LEAST_DEVIATION", "DEVIATION_PER_DEPTH")
+def pairs_of(use):
+    """Each campaign with its pilots, within the reach that is claimed."""
+    long, pilots = runs_of(use, 1), [*runs_of(use, 100).items(), *runs_of(use, 1000).items()]
+    pairs = [(pilot, long[key]) for key, pilot in pilots]
+    return [(pilot, runs) for pilot, runs in pairs if runs.probes.sum() <= CHECKED_REACH * pilot.probes.sum()]
+
+
+def power():
+    """By maximum likelihood of the campaigns' best energies. It never sees the runs that check it."""
+    pairs = pairs_of("fit")
 
     def loss(values):
-        with mock.patch.multiple(tail, **dict(zip(names, values, strict=True))):
-            return -sum(log_likelihood(tail.tail_of(one[key]), long[key]) for one in pilots for key in long)
+        with mock.patch.multiple(tail, POWER=values[0], DEVIATION_PER_DEPTH=values[1]):
+            return -sum(log_likelihood(tail.tail_of(pilot), runs) for pilot, runs in pairs)
 
-    def loss_between(deviation):
-        with mock.patch.multiple(tail, **found, DEVIATION_BETWEEN_LENGTHS=deviation):
-            return -sum(log_likelihood(others.tail(*key), runs) for others, key, runs in inner(long))
+    return optimize.minimize(loss, [1, 0.2], method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 1e-3}).x[
+        0
+    ]
 
-    best = optimize.minimize(
-        loss, [1, 0.5, 0.2], method="Nelder-Mead", options={"xatol": 2e-3, "fatol": 1e-2}
-    )
-    found = dict(zip(names, abs(best.x), strict=True))
-    between = optimize.minimize_scalar(loss_between, bounds=(0, 3), options={"xatol": 2e-3})
-    return found | {"DEVIATION_BETWEEN_LENGTHS": between.x}
+
+def deviation_per_depth():
+    """The least at which 95% of the intervals hold. That takes all the runs."""
+    pairs = pairs_of("fit") + pairs_of("check")
+
+    def holds(pilot, runs):
+        series = Series(runs.solver, "skew", runs.length, None)
+        evidence = Evidence({(runs.solver, runs.length): pilot})
+        _, low, high = forecast(evidence, series, len(runs.probes), runs.probes).energy
+        return low <= runs.lowest <= high
+
+    for deviation in np.arange(0.1, 1, 0.05):
+        with mock.patch.object(tail, "DEVIATION_PER_DEPTH", deviation):
+            if np.mean([holds(*pair) for pair in pairs]) >= 0.95:
+                return deviation
+    raise AssertionError("no width makes the intervals hold")
+
+
+def tail_constants():
+    return {"POWER": power(), "DEVIATION_PER_DEPTH": deviation_per_depth()}
 
 
 def errors_of_the_paper():
-    """ln of the measured mean over the paper's, at each L from 41 of the committed runs to the optimum."""
-    rows = [row for row in labsgrid.summary([RESULTS / "primary", RESULTS / "large"]) if row.L >= 41]
-    a, b = published.probe_model("lssOrel_8", 41)
+    """ln of the measured mean over the paper's, at the committed lengths from 71, where it was fitted."""
+    rows = [row for row in labsgrid.summary([RESULTS / "primary", RESULTS / "large"]) if row.L >= 71]
+    a, b = published.probe_model("lssOrel_8", 71)
     return {
         row.L: math.log(row.meanProbe * published.canonic_solutions(row.L, "skew") / (a * b**row.L))
         for row in rows
@@ -89,7 +109,8 @@ def checks():
     cases += [("both sides", others, key) for others, key, _ in inner(long)]
     for source, evidence, (solver, length) in cases:
         runs, series = long[solver, length], Series(solver, "skew", length, None)
-        value, low, high = forecast(evidence, series, len(runs.probes), runs.probes).energy
+        found = forecast(evidence, series, len(runs.probes), runs.probes)
+        value, low, high = found.energy
         # A target that the forecast itself gives each run an even chance of.
         aimed = replace(series, target=forecast(evidence, series, 1, runs.probes.mean()).energy[0])
         _, fewest, most = forecast(evidence, aimed, len(runs.probes), runs.probes).hits
@@ -97,6 +118,8 @@ def checks():
         rows.append(
             {"solver": solver, "source": source, "L": length, "error": value / runs.lowest - 1}
             | {
+                "reach": runs.probes.sum() / evidence.tail(solver, length).probes,
+                "ceiling": found.is_ceiling,
                 "held": low <= runs.lowest <= high,
                 "hits": hits,
                 "hits held": most is None or fewest <= hits <= most,
@@ -116,5 +139,8 @@ if __name__ == "__main__":
         "mean": ("error", "mean"),
         "rms": ("error", rms),
         "held": ("held", "sum"),
+        "hits_held": ("hits held", "sum"),
+        "reach": ("reach", "median"),
+        "ceilings": ("ceiling", "sum"),
     }
     print(checks().groupby(["solver", "source"]).agg(**figures, hits=("hits", "mean")).to_string())

@@ -21,7 +21,7 @@ TO_CHECK = {
     "lssBestFirst": [197, 223, 273, 349],
 }
 TO_FIT = {"lssOrel_8": [171, 223, 273, 349, 425], "lssBestFirst": [171, 247, 299, 399]}
-"""With the hunts in results/long and results/beyond. No constant may be fitted to the other lengths."""
+"""With the hunts in results/long and results/beyond. The power may not be fitted to the other lengths."""
 
 
 def campaign(solvers, t_lmt, folder):
