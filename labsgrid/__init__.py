@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from labsgrid.problem.tables import best_known
     from labsgrid.report.figures.plot import plot
     from labsgrid.report.page import write_report
+    from labsgrid.running.program_trial import try_program
     from labsgrid.running.solve import solve
     from labsgrid.solvers.registry import list_solvers
     from labsgrid.spec.spec import Spec
@@ -84,6 +85,7 @@ __all__ = [
     "status",
     "submit",
     "summary",
+    "try_program",
     "verify",
     "walk",
     "write_report",
@@ -100,6 +102,7 @@ _MODULES = {
     "problem.constructions.construct": ("construct",),
     "solvers.registry": ("list_solvers",),
     "running.solve": ("solve",),
+    "running.program_trial": ("try_program",),
     "spec.spec": ("Spec",),
     "spec.specfile": ("load_spec",),
     "spec.starter": ("init",),

@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from labsgrid.analysis.first_hit import without_stopping_bias
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, suggest
-from labsgrid.problem.files.known_values import Files, read_known_values
+from labsgrid.problem.files.energies import Files, read_known_values
 from labsgrid.problem.known import KnownTable
+from labsgrid.running.program_doubts import warn_of_programs
 from labsgrid.store.folder import Folder as ResultsFolder
 from labsgrid.store.reading import Results, read_results
 from labsgrid.store.record import RUN_COLUMNS, SCHEMA, TASK_COLUMNS
@@ -83,6 +84,11 @@ def folder_paths(folders: Folders) -> list[Path]:
     if not given:
         raise InputError("no results folder was given")
     return list({Path(folder).resolve(): Path(folder) for folder in given}.values())
+
+
+def warn_of_programs_in(source: Source) -> None:
+    for folder in () if isinstance(source, pd.DataFrame) else folder_paths(source):
+        warn_of_programs(ResultsFolder.existing(folder))
 
 
 def known_table(source: Source, files: Files = ()) -> KnownTable:

@@ -20,9 +20,10 @@ from labsgrid.analysis.records import (
     optional_float,
     optional_int,
     warn,
+    warn_of_programs_in,
 )
 from labsgrid.common.errors import listed
-from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.files.energies import Files
 from labsgrid.problem.known import BUNDLED, KnownTable
 from labsgrid.problem.sequence import merit_factor
 from labsgrid.problem.tables import Trust
@@ -103,6 +104,7 @@ def summary(source: Source, *, known: Files = ()) -> list[Summary]:
     """Summarise results folders, or a table of records. The files `known` add to the table of best values."""
     rows = summarise(load(source, SUMMARY_COLUMNS), known_table(source, known))
     warn_of_pooling(rows)
+    warn_of_programs_in(source)
     return rows
 
 

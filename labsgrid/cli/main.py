@@ -16,7 +16,7 @@ from labsgrid.common.version import __version__
 # Section of the help page -> module of labsgrid.cli -> its commands.
 _SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "Run campaigns": {
-        "planning": ("init", "plan"),
+        "planning": ("init", "plan", "try"),
         "running": ("run", "submit", "resume"),
         "watching": ("status", "cancel", "verify"),
     },

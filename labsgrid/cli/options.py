@@ -29,6 +29,13 @@ POSITIVE = Parsed("x", parse_positive)
 DURATION = Parsed("duration", parse_duration_s)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="[NAME=]HEADING",
+    help="Which column or key holds the sequences, or holds NAME: E=cost. Repeat for more.",
+)
 known_option = click.option(
     "--known",
     multiple=True,

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labsgrid.cli.options import DURATION, cluster_option, json_option, out_option, spec_argument
+from labsgrid.cli.options import COUNT, DURATION, cluster_option, json_option, out_option, spec_argument
 from labsgrid.cli.printing.output import print_fields, print_json, print_rows, print_text
 from labsgrid.cli.printing.progress import showing_progress
+from labsgrid.common.errors import LabsgridError
 from labsgrid.common.quantities import format_amount, format_duration
 
 if TYPE_CHECKING:
@@ -173,3 +174,46 @@ def _print_plan(plan: "Plan") -> None:
     print_fields(fields)
     if plan.job_script:
         click.echo(f"\nEach job runs this script:\n\n{plan.job_script}", nl=False)
+
+
+@click.command("try")
+@spec_argument
+@click.option("--solver", metavar="NAME", help="[default: the spec's first program]")
+@click.option("--L", "-L", "length", type=COUNT, help="[default: its first length]")
+@click.option("--seed", type=COUNT, help="[default: the first seed]")
+@click.option("--t-lmt", type=DURATION, default="3s", show_default=True, help="On the wall clock.")
+@json_option
+def try_command(
+    spec: str, solver: str | None, length: int | None, seed: int | None, t_lmt: float, as_json: bool
+) -> None:
+    """Run an outside program once, and show how its lines are read.
+
+    Nothing is stored. If a campaign would call the run a failure, the exit code is 1.
+
+    \b
+    Example:
+      labsgrid try both.yaml --t-lmt 1s
+    """
+    from labsgrid.running.program_trial import try_program
+
+    trial = try_program(spec, solver=solver, L=length, seed=seed, t_lmt=t_lmt)
+    if as_json:
+        print_json(trial)
+    else:
+        print_fields({"command": shlex.join(trial.command), "version of": ", ".join(trial.files) or None})
+        for line in trial.lines:
+            click.echo(f"{line.wallclock:8.3f} s  {line.text!r}\n{'':12}{line.reading}")
+        if trial.linesPrinted > len(trial.lines):
+            click.echo(f"and {trial.linesPrinted - len(trial.lines):,} more lines")
+        if record := trial.record:
+            keys = ("valueBest", "valueTarget", "isCensored", "cntProbe", "runtime", "wallclock")
+            print_fields(
+                {
+                    key: round(record[key], 4) if isinstance(record[key], float) else record[key]
+                    for key in keys
+                }
+            )
+        for note in trial.notes:
+            print_text(note, hanging=2)
+    if trial.failure:
+        raise LabsgridError(trial.failure)

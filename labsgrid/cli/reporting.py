@@ -1,10 +1,11 @@
 """The commands that write and read other files: report, export and import."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from labsgrid.cli.options import COUNT, json_option, known_option
+from labsgrid.cli.options import COUNT, column_option, json_option, known_option
 from labsgrid.cli.printing.output import print_json
 from labsgrid.cli.statistics import folders_argument
 from labsgrid.common.errors import InputError
@@ -117,13 +118,26 @@ def _export_qoblib(folders: tuple[Path, ...], out: Path | None, given: dict[str,
     "--solver", metavar="NAME", help="For a table with no such column; or lMAts or lRRts, which print alike."
 )
 @click.option("--skip-unfinished", is_flag=True, help="Leave out runs whose program was killed.")
+@column_option
+@click.option(
+    "--parameter",
+    "parameters",
+    multiple=True,
+    metavar="HEADING",
+    help="A column to add to the solver's name.",
+)
+@click.option(
+    "--same-seed",
+    type=click.Choice(["separate", "improvements"]),
+    help="What rows are that share a seed and differ.",
+)
 @json_option
 def import_command(
-    files: tuple[Path, ...], out: Path, solver: str | None, skip_unfinished: bool, as_json: bool
+    files: tuple[Path, ...], out: Path, columns: tuple[str, ...], as_json: bool, **options: Any
 ) -> None:
     """Read runs that were made elsewhere as records.
 
-    Takes CSV and Parquet tables of runs, our own exports, and what lssOrel, lssMAts, lssRRts, lMAts and
+    Takes tables of runs (CSV, JSON, Parquet), our own exports, and what lssOrel, lssMAts, lssRRts, lMAts and
     lRRts print: as files, gzipped or not, or as folders of them. Importing a run twice adds nothing.
 
     \b
@@ -131,8 +145,9 @@ def import_command(
       labsgrid import logs/*.txt --out results/authors
     """
     from labsgrid.exchange.importing import import_runs
+    from labsgrid.problem.files.headings import parse_columns
 
-    imported = import_runs(files, out, solver=solver, skip_unfinished=skip_unfinished)
+    imported = import_runs(files, out, columns=parse_columns(columns), **options)
     if as_json:
         print_json(imported)
     else:

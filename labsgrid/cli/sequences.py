@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labsgrid.cli.options import COUNT, POSITIVE_COUNT, json_option, known_option
-from labsgrid.cli.printing.output import print_fields, print_json, print_table
+from labsgrid.cli.options import COUNT, POSITIVE_COUNT, column_option, json_option, known_option
+from labsgrid.cli.printing.output import print_fields, print_json, print_table, print_text
 from labsgrid.cli.printing.progress import showing_progress
-from labsgrid.common.errors import InputError, LabsgridError
+from labsgrid.common.errors import InputError, LabsgridError, quoted
 from labsgrid.common.quantities import format_duration
 from labsgrid.common.textfile import tidy
 
@@ -40,10 +40,16 @@ class _SignsAreText(click.Command):
 @click.option(
     "--L", "-L", "length", type=COUNT, help="The length. Hex and halves need it; elsewhere it is a check."
 )
+@column_option
 @known_option
 @json_option
 def eval_command(
-    text: tuple[str, ...], notation: str | None, length: int | None, known: tuple[str, ...], as_json: bool
+    text: tuple[str, ...],
+    notation: str | None,
+    length: int | None,
+    columns: tuple[str, ...],
+    known: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """Check sequences, and convert them to every notation.
 
@@ -59,14 +65,19 @@ def eval_command(
       labsgrid eval records.txt *.sol
     """
     from labsgrid.problem.evaluation import evaluate, evaluate_file, evaluate_listed
-    from labsgrid.problem.files.known_values import read_known_values
+    from labsgrid.problem.files.energies import read_known_values
+    from labsgrid.problem.files.headings import parse_columns
     from labsgrid.problem.files.reading import sequences_in
     from labsgrid.problem.known import KnownTable
 
     pasted = " ".join(text).strip()
     if pasted == "-" or any(map(_names_a_file, text)):
         files = ["/dev/stdin" if word.strip() == "-" else word for word in text]
-        results = [result for file in files for result in evaluate_file(file, notation, length, known=known)]
+        results = [
+            result
+            for file in files
+            for result in evaluate_file(file, notation, length, known=known, columns=parse_columns(columns))
+        ]
     elif "\n" in tidy(pasted):
         table = KnownTable(read_known_values(known))
         results = [
@@ -79,8 +90,10 @@ def eval_command(
         print_json(results if len(results) > 1 else results[0])
     elif len(results) > 1:
         _print_evaluations(results)
+        if read := list(dict.fromkeys(quoted(one.column) for one in results if one.column)):
+            print_text(f"Read from {', '.join(read[:5])}{', ...' * (len(read) > 5)}.")
     else:
-        _print_evaluation(results[0], {"stated": _checked(results[0])})
+        _print_evaluation(results[0], {"stated": _checked(results[0]), "column": results[0].column})
     if faults := [f"{one.file}:{one.line}: {fault}" for one in results for fault in one.faults]:
         more = [f"and {len(faults) - 20:,} more"] if len(faults) > 20 else []
         raise LabsgridError("\n  ".join(["not all is as stated:", *faults[:20], *more]))
@@ -128,7 +141,8 @@ def _print_evaluations(results: list["ListedEvaluation"]) -> None:
 
 
 def _read_as(result: "Evaluation") -> str:
-    return result.notation + ", first half" * (result.from_half and not result.notation.endswith("half"))
+    half = ", first half" * (result.from_half and not result.notation.endswith("half"))
+    return result.notation + half
 
 
 def _print_evaluation(result: "Evaluation", checks: dict[str, str | None] | None = None) -> None:

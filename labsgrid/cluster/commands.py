@@ -33,6 +33,7 @@ from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning, l
 from labsgrid.common.files import FileError, make_folder, remove_file
 from labsgrid.common.machine import usable_cores
 from labsgrid.problem.known import BUNDLED, CAVEAT
+from labsgrid.running.program_doubts import warn_of_programs
 from labsgrid.spec.profile import Profile
 from labsgrid.spec.spec import Spec, check_limits_fit_job
 from labsgrid.spec.specfile import SpecLike, load_spec
@@ -153,7 +154,7 @@ def _run(
                 drive_in_foreground(store, spec, launch, pool, lambda: bool(caught), show, client)
             if caught:
                 raise KeyboardInterrupt
-        _point_out_improvements(store)
+        _remark_on_results(store)
     return status(folder.root)
 
 
@@ -217,7 +218,8 @@ def _begin(store: Store, spec: Spec, launch: Launch) -> list[str]:
     return judge([*known_facts, *reader.read_new()]).hosts_to_avoid
 
 
-def _point_out_improvements(store: Store) -> None:
+def _remark_on_results(store: Store) -> None:
+    warn_of_programs(store.folder)
     known = store.ledger.spec.known if store.ledger.spec else BUNDLED
     finds = [
         (series.length, f"{series.solver} found E={found} at L={series.length}, against {best.energy}")

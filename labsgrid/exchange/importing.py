@@ -1,25 +1,30 @@
 """Runs that were made elsewhere as records, so that they and ours can be analysed together."""
 
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from labsgrid.analysis.records import Folder, Folders, folder_paths, read_table, warn
 from labsgrid.common.errors import InputError, quoted
 from labsgrid.common.textfile import read_bytes, text_and_encoding
 from labsgrid.exchange.authors import BadLineError, record_of
 from labsgrid.exchange.printouts import Printout, program_named_in, split_runs
-from labsgrid.exchange.tables import Table, arrow_table, parquet_table, record_of_row, text_table
+from labsgrid.exchange.rows import RunColumns, record_of_row
+from labsgrid.exchange.same_seed import OUTCOME, Found, SameSeed, once_each
+from labsgrid.problem.files.headings import Columns, Header, Line
+from labsgrid.problem.files.tables import MAX_FILE_BYTES, TOTAL, Items, arrow_items, read_items, text_items
 from labsgrid.problem.sequence import is_skew
 from labsgrid.solvers.catalogue import BUILT_IN
 from labsgrid.solvers.names import split_solver_name
 from labsgrid.spec.task import Record
+from labsgrid.store.folder import Folder as ResultsFolder
+from labsgrid.store.parts import rows_of
 from labsgrid.store.record import TASK_COLUMNS
+from labsgrid.store.scan import Scan
 from labsgrid.store.store import add_records
 
-MAX_FILE_BYTES = 128 * 2**20
 IMPORTED_SUFFIX = "@imported"
 _MOST_ERRORS_SHOWN = 20
 _NO_RUN = "holds no run. Give a table with a header, or what one of the authors' programs printed"
@@ -35,22 +40,34 @@ class Imported:
 
 
 def import_runs(
-    files: Folders, out: Folder, *, solver: str | None = None, skip_unfinished: bool = False
+    files: Folders,
+    out: Folder,
+    *,
+    solver: str | None = None,
+    skip_unfinished: bool = False,
+    columns: Columns | None = None,
+    parameters: str | Sequence[str] = (),
+    same_seed: SameSeed | None = None,
 ) -> Imported:
     """Add the runs in these files and folders to the results folder `out`. A fault in any adds nothing.
 
-    A file is a CSV or Parquet table of runs, or what the authors' programs print, and may be gzipped.
+    A file is a table of runs, or what the authors' programs print, and may be gzipped.
     `solver` names the runs of a table that has no such column, or says whether lMAts or lRRts printed the
     runs that carry no name. Without it, that is taken from a command line above the run, or from the path.
+
+    `columns` maps our names to a table's headings. The headings in `parameters` become part of the solver's
+    name. `same_seed` says what rows are that share a seed and differ: "separate" runs, or "improvements".
     """
-    found = _Found(solver)
+    if same_seed not in (None, "separate", "improvements"):
+        raise InputError(f"same_seed is {same_seed!r}. Write separate or improvements.")
+    found = _Found(solver, columns or {}, [parameters] if isinstance(parameters, str) else parameters)
     for given in folder_paths(files):
         for path in _sources_in(given, Path(out)):
             try:
                 found.read(path, is_named=path == given)
             except InputError as error:
                 found.errors.append(str(error))
-    rows, errors, unfinished = found.rows, found.errors, found.unfinished
+    rows, errors, unfinished = [one.record for one in found.runs], found.errors, found.unfinished
     if not (skip_unfinished and rows):
         errors += [place + ". --skip-unfinished imports the rest." * bool(rows) for place in unfinished]
     if not (rows or errors):
@@ -68,8 +85,18 @@ def import_runs(
         )
     if unchecked := sum(row["coordBest"] is None for row in rows):
         warn(f"{unchecked:,} runs have no sequence, so their energies could not be checked.")
+    for note in list(dict.fromkeys(found.notes))[:_MOST_ERRORS_SHOWN]:
+        warn(note)
     _name_and_place(rows)
-    return Imported(len(rows), add_records(Path(out), _once_each(rows)), len(unfinished))
+    records = once_each(found.runs, _records_in(Path(out)), same_seed)
+    runs = len(records) if same_seed == "improvements" else len(rows)
+    return Imported(runs, add_records(Path(out), records), len(unfinished))
+
+
+def _records_in(out: Path) -> list[Record]:
+    if not (folder := ResultsFolder(out)).records.is_dir():
+        return []
+    return [row for _, table in Scan(folder).records([*TASK_COLUMNS, *OUTCOME]) for row in rows_of(table)]
 
 
 def _is_results_folder(path: Path) -> bool:
@@ -97,7 +124,10 @@ def _sources_in(path: Path, out: Path) -> Iterator[Path]:
 @dataclass
 class _Found:
     solver: str | None
-    rows: list[Record] = field(default_factory=list)
+    columns: Columns
+    parameters: Sequence[str]
+    runs: list[Found] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     passed_over: list[Path] = field(default_factory=list)
@@ -105,14 +135,10 @@ class _Found:
     def read(self, path: Path, *, is_named: bool) -> None:
         """A folder may hold other files as well, but a file that is named must hold runs."""
         if os.path.isdir(path):  # noqa: PTH112
-            return self._read_table(arrow_table(read_table(path, in_flight=False)), f"{path}: row ")
+            return self._read_table(arrow_items(read_table(path, in_flight=False), str(path), {}), path)
         data = read_bytes(path, MAX_FILE_BYTES)
         if data.startswith(b"PAR1"):
-            try:
-                table = parquet_table(data)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-            return self._read_table(table, f"{path}: row ")
+            return self._read_table(read_items(path, self.columns), path)
         try:
             text = text_and_encoding(data, path)[0]
         except InputError:
@@ -120,23 +146,65 @@ class _Found:
             if is_named or b"cntProbe" in data[:10_000]:
                 raise
             return self.passed_over.append(path)
-        known = len(self.rows) + len(self.errors)
         if runs := split_runs(text):
             return self._read_printouts(runs, path)
-        if in_text := text_table(text, path):
-            self._read_table(in_text, f"{path}:")
-        if len(self.rows) + len(self.errors) > known:
-            return None
-        if not is_named:
+        items = text_items(text, str(path), self.columns)
+        headers = {item.header for item in items if item.header}
+        if not is_named and not any(len(set(filter(None, header.names))) >= 3 for header in headers):
             return self.passed_over.append(path)
-        return self.unfinished.append(f"{path}: {'holds no run below its header' if in_text else _NO_RUN}")
+        if all(isinstance(item, Line) and not (item.header and item.text) for item in items):
+            return self.unfinished.append(
+                f"{path}: {'holds no run below its header' if headers else _NO_RUN}"
+            )
+        return self._read_table(items, path)
 
-    def _read_table(self, table: Table, place: str) -> None:
-        for line, row in table.rows:
+    def _read_table(self, items: Items, path: Path) -> None:
+        tables = self._tables(items, path)
+        for item in (item for item in items if item.header in tables):
+            assert item.header
+            columns, place = (
+                tables[item.header],
+                f"{path}:{item.line}" if item.text else f"{path}: row {item.line}",
+            )
+            labels = [item.text] if isinstance(item, Line) else [item.at(0), item.at(columns.places["seed"])]
+            has_sequence = not isinstance(item, Line) and item.at(columns.places.get("coordBest"))
+            if not has_sequence and any(TOTAL.fullmatch(label.strip()) for label in labels):
+                self.notes.append(f"{place}: this row sums up others, and is no run.")
+            elif not isinstance(item, Line):
+                try:
+                    record = record_of_row(item, columns, self.solver)
+                    self.runs.append(Found(record, place, None if record["labsgridVersion"] else item))
+                except InputError as error:
+                    self.errors.append(f"{place}: {error}")
+            elif item.text.strip(" \t,;|-:"):
+                self.errors.append(
+                    f"{place}: this line does not have the {len(item.header.headings)} cells of the header. "
+                    "Remove a line that is no run, and put a cell that holds the separator in quotes."
+                )
+
+    def _tables(self, items: Items, path: Path) -> dict[Header, RunColumns]:
+        """A file may have other tables beside those of runs, such as its settings."""
+        sizes = Counter(
+            item.header for item in items if item.header and (item.text or not isinstance(item, Line))
+        )
+        tables, faults = {}, {}
+        for header in sizes:
             try:
-                self.rows.append(record_of_row(row, table, self.solver))
+                tables[header] = RunColumns(header, self.parameters)
             except InputError as error:
-                self.errors.append(f"{place}{line}: {error}")
+                faults[header] = f"{path}:{header.line or 1}: {error}"
+        for header, fault in sorted(
+            faults.items(), key=lambda pair: (-sum(map(bool, pair[0].names)), -len(pair[0].names))
+        ):
+            if not tables or ("seed" in header.names and sizes[header] > 1):
+                raise InputError(fault)
+            self.notes.append(f"{path}:{header.line}: the rows under {header.in_words()} are no runs.")
+        for columns in (columns for columns in tables.values() if columns.unused):
+            unused = ", ".join(map(quoted, columns.unused[:20]))
+            self.notes.append(
+                f"these columns are not imported: {unused}. --column or --parameter brings one in."
+            )
+        return tables
 
     def _read_printouts(self, runs: list[Printout], path: Path) -> None:
         chosen = program_named_in(self.solver or "")
@@ -146,7 +214,8 @@ class _Found:
         for run in runs:
             if run.is_finished:
                 try:
-                    self.rows.append(record_of(run, chosen or run.mentioned_program or named))
+                    record = record_of(run, chosen or run.mentioned_program or named)
+                    self.runs.append(Found(record, f"{path}:{run.line}"))
                 except BadLineError as error:
                     self.errors.append(f"{path}:{error}")
             elif run.is_ended_trace:
@@ -175,12 +244,3 @@ def _name_and_place(rows: list[Record]) -> None:
     for row in rows:
         if row["solver"] in taken and not row["labsgridVersion"]:
             row["solver"] += IMPORTED_SUFFIX
-
-
-def _once_each(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    first: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for row in rows:
-        first.setdefault(tuple(row[name] for name in TASK_COLUMNS), row)
-    if len(first) < len(rows):
-        warn(f"{len(rows) - len(first)} runs repeat the seed and limit of an earlier one, and count once.")
-    return list(first.values())

@@ -24,7 +24,7 @@ from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count
 from labsgrid.hunting.find import Find
 from labsgrid.hunting.table import check_output, write_table
-from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.files.energies import Files
 from labsgrid.problem.known import BELOW_ALL, KnownTable, refereed_value
 from labsgrid.problem.sequence import canonic, energy, is_skew, merit_factor, peak_sidelobe
 from labsgrid.store.folder import Folder as ResultsFolder

@@ -11,7 +11,7 @@ from labsgrid.common.quantities import parse_count
 from labsgrid.presentation.numbers import fixed, whole
 from labsgrid.presentation.output_files import csv_table, prepare_output
 from labsgrid.presentation.tables import TextRows, without_empty_columns
-from labsgrid.problem.files.known_values import Files, read_known_values
+from labsgrid.problem.files.energies import Files, read_known_values
 from labsgrid.problem.known import KnownTable
 from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH, Space
 from labsgrid.problem.tables import Trust

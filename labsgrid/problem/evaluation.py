@@ -5,8 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from labsgrid.problem.files.known_values import Files, read_known_values
-from labsgrid.problem.files.lines import Listed
+from labsgrid.problem.files.energies import Files, read_known_values
+from labsgrid.problem.files.evidence import Listed
+from labsgrid.problem.files.headings import Columns
 from labsgrid.problem.files.reading import read_sequences
 from labsgrid.problem.known import Known, KnownTable, Verdict
 from labsgrid.problem.notation_guess import guess_notation, warn_if_joined
@@ -59,6 +60,8 @@ class ListedEvaluation(Evaluation):
     stated_energy: int | None
     faults: tuple[str, ...]
     """Where the file's L, E or F is not that of the sequence."""
+    column: str | None = None
+    """The heading or key that it stands under."""
 
 
 def evaluate(
@@ -78,18 +81,34 @@ def evaluate(
 
 
 def evaluate_file(
-    file: str | PathLike[str], notation: str | None = None, L: int | None = None, *, known: Files = ()
+    file: str | PathLike[str],
+    notation: str | None = None,
+    L: int | None = None,
+    *,
+    known: Files = (),
+    columns: Columns | None = None,
 ) -> list[ListedEvaluation]:
-    """Read one sequence or a table of them, and check each against what the file states of it."""
+    """Read one sequence or a table of them, and check each against what the file states of it.
+
+    `columns` says which heading or key means what, like {"sequence": "final_state", "E": "cost"}.
+    """
     table = KnownTable(read_known_values(known))
-    return [evaluate_listed(listed, str(file), table) for listed in read_sequences(Path(file), notation, L)]
+    return [
+        evaluate_listed(listed, str(file), table)
+        for listed in read_sequences(Path(file), notation, L, columns)
+    ]
 
 
 def evaluate_listed(listed: Listed, file: str, table: KnownTable) -> ListedEvaluation:
     result = _describe(listed.bits, listed.notation, listed.from_half, table)
     faults = listed.stated.faults(result.L, result.energy)
     return ListedEvaluation(
-        **vars(result), file=file, line=listed.line, stated_energy=listed.stated.energy, faults=faults
+        **vars(result),
+        file=file,
+        line=listed.line,
+        stated_energy=listed.stated.energy,
+        faults=faults,
+        column=listed.column,
     )
 
 

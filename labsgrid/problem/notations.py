@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from itertools import groupby
 from typing import NamedTuple
 
 from labsgrid.common.errors import InputError, quoted, suggest
@@ -52,7 +51,7 @@ def _from_runs(runs: list[int]) -> str:
 
 
 def _runs(bits: str) -> list[int]:
-    return [len(list(run)) for _, run in groupby(bits)]
+    return list(map(len, bits.replace("01", "0 1").replace("10", "1 0").split()))
 
 
 def _half(bits: str) -> str:

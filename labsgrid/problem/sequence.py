@@ -18,11 +18,16 @@ MIN_LENGTH = 3
 MAX_LENGTH = 10_001
 """The longest sequence that a solver is sent after."""
 _SHORTEST_BY_FFT = 500
+_COMPLEMENT = bytes.maketrans(b"01", b"10")
+
+
+def _check_bits(bits: str) -> None:
+    if not bits or bits.strip("01"):
+        raise InputError(f"{quoted(bits)} is not a sequence of the bits 0 and 1")
 
 
 def to_spins(bits: str) -> Spins:
-    if not bits or bits.strip("01"):
-        raise InputError(f"{quoted(bits)} is not a sequence of the bits 0 and 1")
+    _check_bits(bits)
     return (np.frombuffer(bits.encode(), np.int8) - ord("0")) * 2 - 1
 
 
@@ -57,10 +62,10 @@ def merit_factor(length: int, energy: float) -> float:
 
 def expand_skew(half: str) -> str:
     """The skew-symmetric sequence that begins with these (L+1)/2 bits."""
-    head = to_spins(half)
-    tail = head[-2::-1].copy() if len(head) > 1 else head[:0]
-    tail[::2] *= -1
-    return half + to_bits(tail)
+    _check_bits(half)
+    tail = bytearray(half[-2::-1] if len(half) > 1 else "", "ascii")
+    tail[::2] = tail[::2].translate(_COMPLEMENT)
+    return half + tail.decode()
 
 
 def is_skew(bits: str) -> bool:
@@ -72,7 +77,8 @@ def canonic(bits: str) -> str:
 
     Reversal is left out, as in the paper: an unrestricted sequence and its mirror image count as two.
     """
-    spins = to_spins(bits)
-    for parity, first in enumerate(spins[:2].tolist()):
-        spins[parity::2] *= -first
-    return to_bits(spins)
+    _check_bits(bits)
+    form = bytearray(bits, "ascii")
+    for parity in (parity for parity, first in enumerate(bits[:2]) if first == "1"):
+        form[parity::2] = form[parity::2].translate(_COMPLEMENT)
+    return form.decode()

@@ -20,14 +20,14 @@ from labsgrid.analysis.growth import Line
 from labsgrid.analysis.model_checks import ModelCheck, model_checks
 from labsgrid.analysis.predictions import optimum_chance
 from labsgrid.analysis.published import space_of
-from labsgrid.analysis.records import Source, folder_paths, known_table, load, streams_of
+from labsgrid.analysis.records import Source, folder_paths, known_table, load, streams_of, warn_of_programs_in
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
 from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
 from labsgrid.cluster.status.progress import Status
 from labsgrid.cluster.status.query import status
 from labsgrid.common.errors import InputError
-from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.files.energies import Files
 from labsgrid.problem.known import BELOW_ALL, KnownValue, Verdict
 from labsgrid.problem.sequence import Space, merit_factor
 from labsgrid.problem.tables import TableEntry, table
@@ -177,6 +177,7 @@ class Contents:
     def summaries(self) -> list[Summary]:
         rows = summarise(self.tasks, self.known)
         warn_of_pooling(rows)
+        warn_of_programs_in(self._source)
         return rows
 
     @cached_property

@@ -15,7 +15,7 @@ from labsgrid.common.errors import InputError, LabsgridWarning, listed
 from labsgrid.common.files import write_atomically
 from labsgrid.common.version import __version__
 from labsgrid.presentation.output_files import prepare_output
-from labsgrid.problem.files.known_values import Files
+from labsgrid.problem.files.energies import Files
 from labsgrid.report.best_tables import OPENING
 from labsgrid.report.contents import ONE_LENGTH, Contents
 from labsgrid.report.figures.plot import plots

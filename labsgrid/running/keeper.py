@@ -3,7 +3,7 @@
 It is a process of its own, so that it outlives a worker that is killed: it cleans up when its standard
 input closes. It is run as a script and imports only the standard library, to start in milliseconds.
 
-Each line that it writes is `KIND CPU_S WALL_S MEMORY_BYTES TEXT`.
+Each of its messages is a line `KIND CPU_S WALL_S MEMORY_BYTES SIZE`, and then that many bytes.
 """
 
 import contextlib
@@ -16,15 +16,20 @@ import signal
 import sys
 import time
 import tty
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-LINE, TICK, END = b"L", b"T", b"E"
-"""A line of the program's output; time has passed; all have ended, with JSON of how."""
+LINES, TICK, LIMIT, END = b"L", b"T", b"X", b"E"
+"""Whole lines of its output; time has passed; its grace begins; all have ended, with JSON of how."""
+GRACE_S = 1.0
+"""To print a result after TERM. A program that is told its limit has as long again to end by itself."""
+_FILTERS = (b"sed", b"awk", b"gawk", b"mawk", b"grep", b"cut", b"tr", b"tee", b"cat", b"head", b"tail")
+"""These get no TERM, so that they pass on what they hold when their input ends."""
+_IDLE_SHARE, _GATHER_S = 0.002, 0.0005
 STALL_S = 3.0
 """Whatever was off the processor for longer than this was suspended, not merely sharing it."""
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 MAX_LINE_BYTES = 2**18
-MAX_PENDING_BYTES = 2**18
+MAX_PENDING_BYTES = 2**27
 STDERR_TAIL_BYTES = 2000
 _SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
 _TICKS_PER_S = os.sysconf("SC_CLK_TCK")
@@ -48,6 +53,10 @@ def _names_in(path: str) -> list[str]:
 def _stat(pid: int | str) -> list[bytes]:
     """The fields of proc_pid_stat(5) from the third on."""
     return _read(f"/proc/{pid}/stat").rpartition(b")")[2].split()
+
+
+def _name_of(pid: int) -> bytes:
+    return _read(f"/proc/{pid}/comm").strip()
 
 
 def children_of(pid: int) -> list[int]:
@@ -98,8 +107,20 @@ def _output_channel() -> tuple[int, int]:
 
 
 class _Keeper:
-    def __init__(self, arguments: list[str], workdir: str, clock: str, t_lmt_s: float | None) -> None:
-        self._clock, self._t_lmt_s = clock, t_lmt_s
+    def __init__(
+        self,
+        arguments: list[str],
+        workdir: str,
+        clock: str,
+        t_lmt_s: float | None,
+        knows_limit: bool,
+        idle_s: float | None,
+        launchers: list[str],
+    ) -> None:
+        """After `idle_s` with no CPU time, or if it runs one of `launchers`, the program is given up."""
+        self._clock, self._t_lmt_s, self._knows_limit, self._idle_s = clock, t_lmt_s, knows_limit, idle_s
+        self._busy_at, self._launchers = (0.0, 0.0), launchers
+        self._held_s, self._fault = 0.0, ""
         self._was_signalled = False
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(self, "_was_signalled", True))
@@ -143,7 +164,7 @@ class _Keeper:
 
     def keep(self) -> None:
         try:
-            is_wanted = self._watch()
+            is_wanted = self._watch(self._must_end) and self._grant_grace()
         finally:
             self._end_all()
         if not is_wanted:
@@ -152,33 +173,75 @@ class _Keeper:
         while any([self._take(descriptor) for descriptor in list(self._open)]):  # noqa: C419
             pass
         if self._exit_code == 0 and self._unended:
-            self._say(LINE, self._unended)
-        how = [self._exit_code, self._was_signalled, self._stderr.decode(errors="replace")]
+            self._say(LINES, self._unended)
+        how = [
+            self._exit_code,
+            self._was_signalled,
+            self._stderr.decode(errors="replace"),
+            self._fault,
+            self._held_s,
+        ]
         self._say(END, json.dumps(how).encode())
         os.set_blocking(1, True)
         while self._pending:
             del self._pending[: os.write(1, self._pending)]
 
-    def _watch(self) -> bool:
-        """Until the program exits or passes its limit. False if the worker has let go of it."""
+    def _watch(self, is_over: Callable[[], bool]) -> bool:
+        """False if the worker has let go of the program."""
         while True:
             # A full buffer leaves the output unread, which makes the program wait.
-            readers = self._open - ({self._out} if len(self._pending) > MAX_PENDING_BYTES else set())
+            is_full, before_s = len(self._pending) > MAX_PENDING_BYTES, self._wall_s
             tick_s = min(max(self._wall_s / 100, 0.005), 0.1)
+            readers = self._open - ({self._out} if is_full else set())
             ready, _, _ = select.select([0, *readers], [1] if self._pending else [], [], tick_s)
             if 0 in ready:
                 return False
             self._read_clocks()
+            self._held_s += (self._wall_s - before_s) * is_full
             for descriptor in ready:
                 self._take(descriptor)
             self._reap()
-            spent_s = self._cpu_s if self._clock == "cpu" else self._wall_s
-            if self._exit_code is not None or (self._t_lmt_s is not None and spent_s >= self._t_lmt_s):
+            if is_over():
                 return True
             if not self._pending and self._wall_s - self._said_s >= tick_s:
                 self._say(TICK)
             with contextlib.suppress(BlockingIOError):
-                del self._pending[: os.write(1, self._pending)]
+                del self._pending[: os.write(1, self._pending[: 2**16])]
+            if ready:  # waking for each line would cost a verbose program more than its printing does
+                time.sleep(_GATHER_S)
+
+    @property
+    def _is_at_limit(self) -> bool:
+        spent_s = self._cpu_s if self._clock == "cpu" else self._wall_s
+        return self._t_lmt_s is not None and spent_s >= self._t_lmt_s
+
+    def _must_end(self) -> bool:
+        (cpu_s, wall_s), idle_s = self._busy_at, self._idle_s
+        if idle_s and self._cpu_s - cpu_s > _IDLE_SHARE * idle_s:
+            self._busy_at = (self._cpu_s, self._wall_s)
+        elif idle_s and self._wall_s - wall_s > idle_s:
+            self._fault = "idle"
+        # Only while it hardly computes, since the names take time to read.
+        if self._launchers and self._cpu_s < self._wall_s / 4:
+            names = (_name_of(pid).decode(errors="replace") for pid in _descendants(children_of(os.getpid())))
+            self._fault = next((name for name in names if name in self._launchers), self._fault)
+        return self._exit_code is not None or self._is_at_limit or bool(self._fault)
+
+    def _grant_grace(self) -> bool:
+        if self._exit_code is not None or self._fault:
+            return True
+        self._say(LIMIT)
+        if self._knows_limit and not self._wait_for_all():
+            return False
+        for pid in list(_descendants(children_of(os.getpid()))):
+            if _name_of(pid) not in _FILTERS:
+                with contextlib.suppress(OSError):
+                    os.kill(pid, signal.SIGTERM)
+        return self._wait_for_all()
+
+    def _wait_for_all(self) -> bool:
+        until_s = self._wall_s + GRACE_S
+        return self._watch(lambda: self._wall_s >= until_s or not self._reap())
 
     def _read_clocks(self) -> None:
         (cpu_s, memory_bytes), now_s = descendants_use(children_of(os.getpid())), time.monotonic()
@@ -189,26 +252,30 @@ class _Keeper:
         self._memory_bytes = max(self._memory_bytes, memory_bytes)
 
     def _take(self, descriptor: int) -> bool:
+        """A terminal gives only 4 KB at a time."""
+        pieces: list[bytes] = []
         try:
-            data = os.read(descriptor, 2**16)
+            while len(pieces) < 64 and pieces[-1:] != [b""]:
+                pieces.append(os.read(descriptor, 2**16))
         except BlockingIOError:
-            return False
+            pass
         except OSError:
-            data = b""  # how a terminal says that its other end has closed
-        if not data:
+            pieces.append(b"")  # how a terminal says that its other end has closed
+        if pieces[-1:] == [b""]:
             self._open.discard(descriptor)
-        elif descriptor == self._err:
+        if (data := b"".join(pieces)) and descriptor == self._err:
             self._stderr = (self._stderr + data)[-STDERR_TAIL_BYTES:]
-        else:
-            *lines, unended = (self._unended + data).replace(b"\r", b"\n").split(b"\n")
+        elif data:
+            lines, _, unended = (self._unended + data).replace(b"\r", b"\n").rpartition(b"\n")
             # What is left of an overlong line must not pass for a line.
             self._unended = unended if len(unended) <= MAX_LINE_BYTES else b"\0"
-            for line in filter(None, lines):
-                self._say(LINE, line)
+            if lines:
+                self._say(LINES, lines)
         return bool(data)
 
     def _say(self, kind: bytes, text: bytes = b"") -> None:
-        self._pending += b"%s %.6f %.6f %d %s\n" % (kind, self._cpu_s, self._wall_s, self._memory_bytes, text)
+        times = (self._cpu_s, self._wall_s, self._memory_bytes)
+        self._pending += b"%s %.6f %.6f %d %d\n%s" % (kind, *times, len(text), text)
         self._said_s = self._wall_s
 
     def _reap(self) -> bool:

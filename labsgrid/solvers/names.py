@@ -34,9 +34,16 @@ def with_brackets(stem: str, texts: Mapping[str, str]) -> str:
     return f"{stem}[{','.join(f'{key}={text}' for key, text in texts.items())}]" if texts else stem
 
 
+def with_parameter(name: str, key: str, text: str) -> str:
+    if re.search(r"[][=]", key + text) or not (key + text).isprintable():
+        raise InputError(
+            f"{quoted(f'{key}={text}')} cannot be part of a solver's name. Leave out [, ] and =."
+        )
+    return f"{name[:-1]},{key}={text}]" if name.endswith("]") else f"{name}[{key}={text}]"
+
+
 def with_start_label(name: str, label: str) -> str:
-    pair = f"{START_PARAMETER}={label}"
-    return f"{name[:-1]},{pair}]" if name.endswith("]") else f"{name}[{pair}]"
+    return with_parameter(name, START_PARAMETER, label)
 
 
 def without_start_label(name: str) -> str:

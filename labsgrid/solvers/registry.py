@@ -146,13 +146,19 @@ def _built_in(family: SolverFamily, given: list[tuple[str, str]]) -> SolverInfo:
 
 def _users(stem: str, code: str, given: list[tuple[str, str]]) -> SolverInfo:
     """A solver from outside labsgrid. Its constructor gets the parameters as text."""
+    solver_class = _import_class(code)
+    taken = inspect.signature(solver_class).parameters
+    # A name keeps its case, unless only its lower case is one that the constructor takes.
+    given = [
+        (key.lower() if key.strip() not in taken and key.strip().lower() in taken else key, text)
+        for key, text in given
+    ]
     texts = dict(sorted(_once_each(stem, given).items()))
     for key, text in texts.items():
         if not key.isidentifier() or re.search(r"[\[\]=]", text) or not text.isprintable():
             raise InputError(
                 f"{quoted(f'{key}={text}')} cannot be part of a solver's name. Leave out [, ] and =."
             )
-    solver_class = _import_class(code)
     try:
         solver = solver_class(**texts)
     except Exception as cause:

@@ -14,7 +14,7 @@ import yaml
 from labsgrid.common.errors import InputError, LabsgridWarning, listed, quoted
 from labsgrid.common.quantities import parse_count, parse_duration_s, parse_positive
 from labsgrid.common.textfile import read_bytes
-from labsgrid.problem.files.known_values import read_known_values
+from labsgrid.problem.files.energies import read_known_values
 from labsgrid.problem.known import KnownTable, KnownValue
 from labsgrid.solvers.names import CONSTRUCTED_LABEL, with_start_label
 from labsgrid.solvers.registry import SolverInfo
@@ -27,7 +27,7 @@ from labsgrid.spec.fields import (
     text_of,
 )
 from labsgrid.spec.keys.numbers import read_lengths, read_seed_spans, too_many_tasks
-from labsgrid.spec.keys.programs import Program
+from labsgrid.spec.keys.programs import REMOTE_LAUNCHERS, Program
 from labsgrid.spec.keys.starts import constructed_starts, find_file, label_of, read_starts
 from labsgrid.spec.keys.stopping import NEVER, check_stopping, parse_budget_s, read_stop
 from labsgrid.spec.keys.sweeps import read_solvers, split_off_lengths
@@ -192,6 +192,18 @@ def _check_programs(spec: Spec, fields: Fields) -> None:
                 f"{program.name} is not told of this limit, and may never print a count beyond it. "
                 "Add a t_lmt, or put {probe_lmt} in its command.",
             )
+        if launcher := next((word for word in program.words if Path(word).name in REMOTE_LAUNCHERS), None):
+            unseen = f"what {launcher} starts is no child of {program.name}, so its CPU time is not seen"
+            if spec.clock == "cpu":
+                fields.complain(
+                    "solvers",
+                    f"{unseen}. Leave {launcher} out, as each run has its core, or set 'clock: wall'.",
+                )
+            else:
+                doubt = (
+                    f"{fields.problems.source}: {unseen}, and 'runtime' will be near zero. Go by 'wallclock'."
+                )
+                warnings.warn(doubt, LabsgridWarning, stacklevel=3)
         if not program.takes("seed"):
             warnings.warn(
                 f"{fields.problems.source}: the command of {program.name} has no {{seed}}. Its runs may all "

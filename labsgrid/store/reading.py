@@ -94,9 +94,13 @@ def check_same_solvers(folder: Folder, spec: Spec) -> None:
     rows += [item.record for _, finished in scan.deliveries() for item in finished]
     tables = (table for _, table in scan.records(["solver", "L", "seed", "solverVersion", "coordInit"]))
     programs = {series.solver: spec.program_of(series.solver) for series in spec.series}
+    versions = {program: program.versions() for program in spec.programs}
     for row in itertools.chain(rows, *map(rows_of, tables)):
         run = Run(row["solver"], row["L"], row["seed"], None)
-        if (program := programs.get(run.solver)) and row["solverVersion"] != program.version:
+        if (program := programs.get(run.solver)) and row["solverVersion"] not in (
+            program.version,
+            versions[program][1],
+        ):
             raise InputError(
                 f"the program or the command of {run.solver} is not the one that made its runs in "
                 f"{folder.root}. Go back to that one, or give this one another name or folder."

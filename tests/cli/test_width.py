@@ -50,6 +50,7 @@ export results/long --out long.csv
 import printouts/lssOrel.txt --out results/authors
 solve 301 --t-lmt 0.05s
 solvers
+try program.yaml
 eval 0000011001010
 eval inputs/table.txt
 exact 27
@@ -114,6 +115,8 @@ def test_every_command_keeps_within_80_columns(tmp_path):
     shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "stopped")
     shutil.copytree(ROOT / "tests/data/inputs", tmp_path / "inputs")
     (tmp_path / "sweep.yaml").write_text(SWEEP)
+    program = "{name: mine, space: full, command: 'echo 0000011001010 {seed}'}"
+    (tmp_path / "program.yaml").write_text(f"solvers: [{program}]\nL: 13\nseeds: 1\nt_lmt: 1m\n")
     shown = in_a_terminal([*USES, "--help", *(f"{name} --help" for name in COMMANDS)], tmp_path)
     assert {
         use: lines for use, (code, lines) in shown.items() if code != 2 * (use in REFUSED) or not lines

@@ -1,5 +1,6 @@
 import gzip
 import io
+import json
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import labsgrid
 from labsgrid import InputError, LabsgridWarning, import_runs
+from tests.analysis.simulated import json_of
 from tests.commands import rows
 from tests.exchange.test_import import SAMPLES
 from tests.plain import plain_energy
@@ -91,7 +93,7 @@ def test_runs_without_sequences_or_probes_under_one_of_our_names(tmp_path):
     [
         (OWN.replace("6,6,", "6,5,"), "runs:2: valueBest is 5, but its sequence has energy 6"),
         (OWN.replace("0000011001010", "1.1001E+07"), "runs:2: a sequence was rounded"),
-        (OWN.replace("0.001", "0,001"), "runs:2: this row has 9 cells"),
+        (OWN.replace("0.001", "0,001"), "runs:2: this line does not have the 8 cells"),
         (OWN.replace("120", "-120"), "runs:2: cntProbe: -120 is negative"),
         (OWN.replace("seed", "x"), "runs:1: .*needs a column seed"),
         (OWN.replace("solver", "x"), "runs:2: .*--solver NAME"),
@@ -129,3 +131,99 @@ def test_any_damage_gives_true_records_or_a_clear_error(tmp_path, changes):
         assert "runs" in str(error)
     else:
         assert all(plain_energy(one["coordBest"]) == one["valueBest"] for one in records if one["coordBest"])
+
+
+POOR, FAIR, BEST = "000000000011111111111", "001111111001101010111", "001111111001101010110"
+HEADER = "solver,run,evaluations,target,sequence\n"
+
+
+def test_a_row_for_each_improvement_is_merged_only_if_asked(tmp_path):
+    trace = HEADER + f"ea,1,1,26,{POOR}\nea,1,40,26,{FAIR}\nea,1,900,26,{BEST}\nea,2,700,26,{FAIR}\n"
+    with pytest.raises(
+        InputError, match=r"runs:3: .*differ in 'evaluations', 'sequence'.*--same-seed improvements"
+    ):
+        imported(tmp_path, trace)
+    first, second = imported(tmp_path, trace, same_seed="improvements")
+    assert [(step["value"], step["cntProbe"]) for step in first["improvements"]] == [
+        (1330, 1),
+        (98, 40),
+        (26, 900),
+    ]
+    assert (first["cntProbe"], first["isCensored"], second["valueBest"]) == (900, False, 98)
+    with pytest.raises(InputError, match="the energy rises to 1330"):
+        imported(tmp_path, HEADER + f"ea,7,1,26,{FAIR}\nea,7,40,26,{POOR}\n", same_seed="improvements")
+
+
+def test_a_second_batch_gets_seeds_of_its_own_only_if_asked_and_only_once(tmp_path):
+    imported(tmp_path, HEADER + f"ea,1,5000,26,{FAIR}\nea,2,5000,26,{POOR}\n")
+    second = HEADER + f"ea,1,300,26,{BEST}\nea,2,400,26,{BEST}\n"
+    with pytest.raises(InputError, match="this row and the folder both have ea at L=21 with seed 1"):
+        imported(tmp_path, second)
+    for _ in range(2):
+        records = imported(tmp_path, second, same_seed="separate")
+        assert [(row["seed"], row["cntProbe"]) for row in records] == [
+            (1, 5000),
+            (2, 5000),
+            (3, 300),
+            (4, 400),
+        ]
+
+
+def test_a_column_of_a_parameter_keeps_runs_apart_even_where_they_end_alike(tmp_path):
+    table = f"solver,seed,Rate,probes,sequence\nea,1,0.1,50,{BEST}\nea,1,0.2,50,{BEST}\n"
+    with (
+        pytest.warns(LabsgridWarning, match="not imported: 'Rate'"),
+        pytest.raises(InputError, match="differ in 'Rate'"),
+    ):
+        imported(tmp_path, table)
+    assert [row["solver"] for row in imported(tmp_path, table, parameters="Rate")] == [
+        "ea[Rate=0.1]",
+        "ea[Rate=0.2]",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("probes [10^6],time [10^-3 s]", "5,2500"),
+        ("Probes (millions),CPU time (ms)", "5.0,2500"),
+        ("evaluations (x1000),time_us", "5000,2.5e6"),
+        ("probes [1e6],runtime (CPU s)", "5,2.5"),
+    ],
+)
+def test_scales_in_headings_are_honoured(tmp_path, headings, cells):
+    (record,) = imported(tmp_path, f"solver,seed,{headings},sequence\nea,1,{cells},{BEST}\n")
+    assert (record["cntProbe"], record["runtime"]) == (5_000_000, 2.5)
+
+
+@pytest.mark.parametrize("heading", ["probes (log10)", "probes [M]", "time (ticks)", "probes (s)"])
+def test_a_scale_that_is_not_understood_is_refused(tmp_path, heading):
+    with pytest.raises(InputError, match=r"runs:1: cannot tell what .* does to the numbers"):
+        imported(tmp_path, f"solver,seed,{heading},sequence\nea,1,5,{BEST}\n")
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be checked")
+@pytest.mark.parametrize(
+    "total", ["Total,3,42,124,30", "ea,mean,21,62,15", "Average (2 runs),,,,15", "Total 2 runs"]
+)
+def test_a_totals_row_is_no_run(tmp_path, total):
+    with pytest.warns(LabsgridWarning, match="runs:4: this row sums up others"):
+        assert (
+            len(imported(tmp_path, f"solver,seed,L,E,probes\nea,1,21,26,10\nea,2,21,98,20\n{total}\n")) == 2
+        )
+
+
+def test_the_message_names_what_is_found_and_needed_and_the_user_maps_it(tmp_path):
+    table = json.dumps({"settings": {"rounds": 100}, "all": [{"id": 4, "cost_s": 1.5, "final": BEST}]})
+    with pytest.raises(
+        InputError, match=r"needs a column seed.* It has 'id', 'cost_s', 'final'.*--column seed="
+    ):
+        imported(tmp_path, table, solver="ea")
+    mapping = ("--column", "seed=id", "--column", "runtime=cost_s", "--column", "final")
+    assert (
+        json_of("import", tmp_path / "runs", "--out", tmp_path / "out", "--solver", "ea", *mapping)["added"]
+        == 1
+    )
+    assert [(row["seed"], row["runtime"], row["valueBest"]) for row in rows(tmp_path / "out")] == [
+        (4, 1.5, 26)
+    ]

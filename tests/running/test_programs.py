@@ -11,7 +11,7 @@ import pytest
 import labsgrid
 from labsgrid import InputError, LabsgridError, LabsgridWarning, load_spec
 from labsgrid.running.batch import Assignment, Batch, BatchWork
-from labsgrid.running.printed import read_printed
+from labsgrid.running.printed import lines_to_read, read_printed
 from labsgrid.spec.spec import check_limits_fit_job
 from labsgrid.spec.task import Run
 from labsgrid.store.folder import Folder
@@ -187,7 +187,8 @@ def test_a_changed_program_is_noticed(home):
 )
 def test_printed_lines(home, line, keys, expected):
     printed = read_printed(line, load_spec(spec_file(home, "echo", solver=keys)).programs[0], 13)
-    assert (printed and (printed.energy, printed.probes)) == expected
+    assert not printed or any(lines_to_read(line, load_spec(home / "s.yaml").programs[0], 13))
+    assert (printed and (printed.energy, printed.number)) == expected
 
 
 def test_a_sweep_and_the_values_that_a_command_gets(home):

@@ -1,130 +1,121 @@
-"""A user's table of energies by length, with or without the sequences."""
+"""A user's table of energies by length, with or without the sequences: targets, or known values."""
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from labsgrid.common.errors import InputError, LabsgridWarning, quoted
 from labsgrid.common.quantities import parse_count
-from labsgrid.problem.files.header import DELIMITERS, cells_of
-from labsgrid.problem.files.markup import Lines, file_lines
-from labsgrid.problem.files.reading import read_sequences
-from labsgrid.problem.files.stated import folded, role_of
-from labsgrid.problem.sequence import MIN_LENGTH, energy
+from labsgrid.problem.files.headings import Line, Row
+from labsgrid.problem.files.reading import NoSequenceError, Reader
+from labsgrid.problem.files.tables import COMMENT, TOTAL, Items, read_items
+from labsgrid.problem.known import BUNDLED, KnownValue
+from labsgrid.problem.sequence import MIN_LENGTH, Space, energy, is_skew
 
-SOURCE_HEADINGS = ("source", "sourceknown", "reference", "citation")
-_OTHER_ENERGIES = ("target", "valuetarget", "bestknown", "valueknown", "beste")
-_PAIR = re.compile(r'[\s,;|"]*([1-9][0-9]{0,4})"?\s*[\s,;:|]\s*"?([1-9][0-9]*)[\s,;|"]*')
-_TOTAL = re.compile(r"(sub|grand )?total|sum\b|mean\b|average", re.IGNORECASE)
-_NO_VALUE = ("", "-", "--", "na", "n/a", "nan", "null", "none")
+Files = str | PathLike[str] | Iterable[str | PathLike[str]]
+_PAIR = re.compile(r'[\s,;|"]*+([1-9][0-9]{0,4})"?[\s,;:|]++"?([1-9][0-9]{0,8})[\s,;|"]*+')
+_LONGEST_SOURCE = 300
 
 
-class Row(NamedTuple):
+class Energy(NamedTuple):
     length: int
     energy: int
     line: int
     space: str | None = None
     """Only if the table has such a column."""
     sequence: str | None = None
+    source: str | None = None
 
 
-def read_energies(path: Path) -> list[Row]:
+def read_energies(path: Path) -> list[Energy]:
     """From the columns L and E, or else from the sequences. Where a row has both, they must agree."""
-    lines = [(number, re.sub(r"(^|\s)(#|%|//).*", "", text)) for number, text in file_lines(path)]
-    lines = [(number, text) for number, text in lines if re.search(r"\w", text)]
-    for index, (_, text) in enumerate(lines):
-        if columns := _Columns.of(text):
-            rows = list(columns.rows(lines[index + 1 :], path))
-            if columns.has_sequences:
-                rows = _with_sequences(rows, path)
-            if not rows:
-                raise InputError(f"{path}: the table has no rows. Add one, like '141, 1126'.")
-            return rows
-    pairs = [(number, _PAIR.fullmatch(text)) for number, text in lines]
-    if pairs and all(pair and len(pair[2]) < min(int(pair[1]), 10) for _, pair in pairs):
-        return [_row(pair[1], pair[2], "", path, number) for number, pair in pairs if pair]
+    items = read_items(path, {})
+    rows = {item.line: item for item in items if isinstance(item, Row)}
+    found = list(_stated(items, path))
     try:
-        return _from_sequences(path)
-    except InputError as error:
-        raise InputError(
-            f"{str(error).rstrip('.')}. A table of energies alone needs the header 'L, E'."
-        ) from None
+        with warnings.catch_warnings(action="ignore" if found else "default", category=LabsgridWarning):
+            sequences = Reader(str(path)).read(items) if rows or not found else []
+    except NoSequenceError as error:
+        if (
+            not found
+            and any(item.header and not item.text for item in items if isinstance(item, Line))
+            and not rows
+        ):
+            raise InputError(f"{path}: the table has no rows. Add one, like '141, 1126'.") from None
+        if not found:
+            raise InputError(f"{error} A table of energies alone needs the header 'L, E'.") from None
+        sequences = []
+    by_line = {one.line: one for one in found}
+    for one in sequences:
+        length, value, stated = len(one.bits), energy(one.bits), by_line.get(one.line)
+        for fault in one.stated.faults(length, value):
+            raise InputError(f"{path}:{one.line}: {fault}. Correct it.")
+        if stated and (stated.energy, stated.sequence) == (value, None):
+            by_line[one.line] = stated._replace(sequence=one.bits)
+        elif not stated:
+            by_line[-len(by_line) - 1] = Energy(length, value, one.line, sequence=one.bits)
+    return [one._replace(source=_cell(rows.get(one.line), "source") or None) for one in by_line.values()]
 
 
-class _Columns(NamedTuple):
-    delimiter: str | None
-    headings: list[str]
-    length: int
-    energy: int
-    space: int | None
-    has_sequences: bool
-
-    @classmethod
-    def of(cls, text: str) -> "_Columns | None":
-        for delimiter in [*(mark for mark in DELIMITERS if mark in text), None]:
-            headings = cells_of(text, delimiter)
-            roles, names = list(map(role_of, headings)), list(map(folded, headings))
-            energies = [index for index, role in enumerate(roles) if role == "energy"]
-            energies += [index for index, name in enumerate(names) if name in _OTHER_ENERGIES]
-            is_prose = delimiter is None and 2 * sum(map(bool, roles)) < len(roles)
-            if "length" in roles and energies and not is_prose and not any(map(str.isdecimal, names)):
-                space = names.index("space") if "space" in names else None
-                return cls(
-                    delimiter, headings, roles.index("length"), energies[0], space, "sequence" in roles
-                )
-        return None
-
-    def rows(self, lines: Lines, path: Path) -> Iterator[Row]:
-        for number, text in lines:
-            cells = cells_of(text, self.delimiter)
-            is_overfull = any(cells[len(self.headings) :]) and not self.has_sequences
-            is_overfull &= folded(self.headings[-1]) not in SOURCE_HEADINGS
-            cells += [""] * len(self.headings)
-            length, value = cells[self.length], cells[self.energy]
-            is_words = not re.search(r"\d", length + value)  # a repeated header, or a note
-            if is_words or value.lower() in _NO_VALUE or _TOTAL.match(cells[0]):
-                continue
-            if is_overfull:
-                raise InputError(
-                    f"{path}:{number}: the row has more cells than the header. Write 1126, not 1,126."
-                )
-            yield _row(length, value, "" if self.space is None else cells[self.space], path, number)
+def _cell(row: Row | None, *names: str) -> str:
+    places = (place for name in names for place in row.header.places(name)) if row else iter(())
+    return row.at(next(places, None)) if row else ""
 
 
-def _row(length_text: str, energy_text: str, space: str, path: Path, line: int) -> Row:
-    place = f"{path}:{line}"
+def _stated(items: Items, path: Path) -> Iterator[Energy]:
+    texts = [(item.line, COMMENT.split(item.text)[0]) for item in items if not item.header]
+    pairs = [(line, _PAIR.fullmatch(text)) for line, text in texts if re.search(r"\d", text)]
+    if all(pair and len(pair[2]) < int(pair[1]) for _, pair in pairs):
+        yield from (_checked(pair[1], pair[2], "", path, line) for line, pair in pairs if pair)
+    for item in (item for item in items if item.header and "L" in item.header.names):
+        if isinstance(item, Line) and re.match(r"\W*\d+[,;\t]\d+[,;\t]\d", item.text):
+            raise InputError(
+                f"{path}:{item.line}: the row has more cells than the header. Write 1126, not 1,126."
+            )
+        if isinstance(item, Row) and not TOTAL.fullmatch(item.at(0)):
+            length, value = (
+                _cell(item, "L"),
+                COMMENT.split(_cell(item, "valueBest", "valueTarget", "valueKnown"))[0],
+            )
+            if length and value and re.search(r"\d", length + value):
+                yield _checked(length, value, _cell(item, "space"), path, item.line)
+
+
+def _checked(length_text: str, energy_text: str, space: str, path: Path, line: int) -> Energy:
     try:
         length, value = (parse_count(text.strip(" *†‡$'")) for text in (length_text, energy_text))
+        if length < MIN_LENGTH or not length // 2 <= value <= length**3 // 3:
+            raise InputError(f"no sequence of L={length} has E={value}. Check the row and the header.")
+        if space.lower() not in ("", "skew", "full"):
+            raise InputError(f"{quoted(space)} is not a space. Write skew or full.")
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    if length < MIN_LENGTH or not length // 2 <= value <= length**3 // 3:
-        raise InputError(f"{place}: no sequence of L={length} has E={value}. Check the row and the header.")
-    if space.lower() not in ("", "skew", "full"):
-        raise InputError(f"{place}: {quoted(space)} is not a space. Write skew or full.")
-    return Row(length, value, line, space.lower() or None)
+        raise InputError(f"{path}:{line}: {error}") from None
+    return Energy(length, value, line, space.lower() or None)
 
 
-def _with_sequences(rows: list[Row], path: Path) -> list[Row]:
-    """Rows without a sequence count for their energy, so they need no warning here."""
-    with warnings.catch_warnings(action="ignore", category=LabsgridWarning):
-        try:
-            found = {row.line: row for row in _from_sequences(path)}
-        except InputError as error:
-            if "holds no sequence" not in str(error):
-                raise
-            return rows
-    stated = [
-        row._replace(sequence=found.pop(row.line).sequence) if row.line in found else row for row in rows
-    ]
-    return [*stated, *found.values()]
+def read_known_values(files: Files) -> list[KnownValue]:
+    """A value counts for the skew space only if its sequence or its row says so."""
+    values = []
+    for path in map(Path, [files] if isinstance(files, str | PathLike) else files):
+        for row in read_energies(path):
+            is_of_skew = is_skew(row.sequence) if row.sequence else row.space == "skew"
+            spaces: tuple[Space, ...] = ("full", "skew") if is_of_skew else ("full",)
+            source = " ".join((row.source or path.name).split())[:_LONGEST_SOURCE]
+            for space in spaces:
+                _check_possible(row.length, space, row.energy, f"{path}:{row.line}")
+                values.append(KnownValue(row.length, space, row.energy, "added", source, row.sequence))
+    return values
 
 
-def _from_sequences(path: Path) -> list[Row]:
-    rows = []
-    for one in read_sequences(path):
-        rows.append(Row(len(one.bits), energy(one.bits), one.line, sequence=one.bits))
-        for fault in one.stated.faults(rows[-1].length, rows[-1].energy):
-            raise InputError(f"{path}:{one.line}: {fault}. Correct it.")
-    return rows
+def _check_possible(length: int, space: Space, value: int, place: str) -> None:
+    if length % 2 == 0 and space == "skew":
+        raise InputError(f"{place}: no sequence of the even L={length} is skew-symmetric. Correct the space.")
+    best = BUNDLED.best(length, space) if BUNDLED.target(length, space) else None
+    if best and best.trust == "proven" and value < best.energy:
+        raise InputError(
+            f"{place}: E={value} is below the proven {space} optimum of L={length}, which is {best.energy}. "
+            "Check the row and the header."
+        )

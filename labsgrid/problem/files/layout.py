@@ -1,23 +1,21 @@
 """From the ways in which a file lays sequences out, to at most one on each line."""
 
-import contextlib
 import itertools
 import math
 import re
 
-from labsgrid.common.errors import InputError
+from labsgrid.problem.files.evidence import is_round
 from labsgrid.problem.files.markup import Lines
-from labsgrid.problem.notations import cleaned
 
 _RULE = re.compile(r"[-=_*:|─━\s,;\"]*")
 _ELEMENT = re.compile(r"[\[\"]?([-+]|[-+]?1|0)(\.0*(e\+0+)?)?[\]\"]?[,;]*")
 _NUMBERED_ELEMENT = re.compile(rf"[a-z_#\[(]*([0-9]{{1,5}})[\])]?[\s,;=:]+({_ELEMENT.pattern})")
 _SOLID = r"[01]{5,}|[-+]{5,}"
 _DECORATION = re.compile(
-    r"^\s*(?:[-*•] +(?=[01]{3,}\s*$)|[A-Za-z_]\w*\s*(?:=|<-)\s*c?(?=[(\[{'\"][-+01 ]))"
-    r"|/\*.*?\*/|^\s*[;!]+ +[A-Za-z][^;]*$"
+    r"^\s*(?:[-*•] +(?=[01]{3,}\s*$)|\w++\s*+<-\s*+c(?=\())"
+    r"|/\*[^*]*+\*/|^\s*[;!]+ +[A-Za-z][^;]*$"
 )
-"""A bullet, the name that a program's list is given, and comments of other languages."""
+"""A bullet, the name that R gives to a list, and comments of other languages."""
 
 
 def one_to_a_line(lines: Lines) -> Lines:
@@ -29,11 +27,11 @@ def one_to_a_line(lines: Lines) -> Lines:
     ]
     parted: Lines = []
     for (number, text), (_, below) in itertools.pairwise([*lines, (0, "")]):
-        cells = re.split(r" *[,;\t] *", text.strip().rstrip(",;"))
+        cells = [cell.strip() for cell in re.split(r"[,;\t]", text.strip().rstrip(",;"))]
         counts = re.fullmatch(r"\s*([1-9][0-9]*)(?:\s+([0-9]+))?\s*", text)
         if counts and len(counts[1]) < 6 and int(counts[1]) == _element_count(below):
             parted.append((number, f"# L={counts[1]}" + (f" E={counts[2]}" if counts[2] else "")))
-        elif len(cells) > 1 and all(re.fullmatch(_SOLID, cell) for cell in cells):
+        elif len(cells) > 1 and all(re.fullmatch(_SOLID, cell) and not is_round(cell) for cell in cells):
             parted += [(number, part) for cell in cells for part in (cell, "")]
         else:
             parted.append((number, text))
@@ -51,15 +49,9 @@ def _element_count(text: str) -> int:
 def _rules(lines: Lines) -> list[bool]:
     """Which lines are blank or only ruled. Beside lines of signs, dashes are elements."""
     texts = [text.strip() for _, text in lines]
-    is_boxed = any(text.startswith("|") for text in texts)
-    signs = [len(text) for text in texts if "+" in text and not text.strip("+-") and not is_boxed]
+    signs = [len(text) for text in texts if "+" in text and not text.strip("+-")]
     most_dashes = math.inf if sum(map(bool, texts)) == 1 else max(signs, default=0)
-    return [
-        len(text) > most_dashes
-        if set(text) == {"-"}
-        else bool(_RULE.fullmatch(text.replace("+", "-") if is_boxed else text))
-        for text in texts
-    ]
+    return [len(text) > most_dashes if set(text) == {"-"} else bool(_RULE.fullmatch(text)) for text in texts]
 
 
 def _with_elements_joined(lines: Lines) -> Lines:
@@ -95,14 +87,4 @@ def _with_elements_joined(lines: Lines) -> Lines:
         (number, text.replace("1", "+") if number in columns and not text.strip("1 ") else text)
         for number, text in joined
     ]
-    return [(number, _solid(text)) for number, text in joined if number]
-
-
-def _solid(text: str) -> str:
-    """Elements with no room between them, which no rule for rows can mistake for numbers."""
-    if len(text) > 2 and re.fullmatch(r"[-+01.e\s,;\[\]]+", text):
-        with contextlib.suppress(InputError):
-            elements = set(re.split("[ ,]+", plain := cleaned(text)))
-            if elements in ({"0"}, {"0", "1"}) or elements <= {"+", "-"}:
-                return re.sub("[ ,]", "", plain)
-    return text
+    return [(number, text) for number, text in joined if number]

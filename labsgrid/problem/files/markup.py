@@ -1,56 +1,26 @@
-"""Web pages, LaTeX, JSON and Parquet as plain lines, so that one reader serves them all."""
+"""Web pages, LaTeX and printed arrays as plain lines, so that one reader serves them all."""
 
-import io
-import json
 import re
 from collections.abc import Iterator
 from html.parser import HTMLParser
-from pathlib import Path
-from typing import Any
 
-from labsgrid.common.errors import InputError
-from labsgrid.common.textfile import read_bytes, text_and_encoding
-from labsgrid.problem.files.stated import role_of, sequence_columns
 from labsgrid.problem.notations import plain_signs
 
 Lines = list[tuple[int, str]]
-MAX_FILE_BYTES = 128 * 2**20
-_LIST = re.compile(r"\[[-+0-9.,e\s]*\]")
+_LIST = re.compile(r"\[[-+0-9.,;e\s]*\]")
+_AROUND_LISTS = re.compile(r"(?:\w++ *+(?:=|<-))?(?:(?:np\.)?array|tensor|dtype=[\w.]++|[][(),;\s])*+")
 
 
-def file_lines(path: Path) -> Lines:
-    data = read_bytes(path, MAX_FILE_BYTES)
-    if not data.startswith(b"PAR1"):
-        # A saved web page may have the browser's own data after its end.
-        return text_lines(text_and_encoding(data.partition(b"</html>")[0], path)[0])
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        table = pq.ParquetFile(io.BytesIO(data))
-        rows = table.read([name for name in table.schema_arrow.names if role_of(name)]).to_pylist()
-    except (pa.ArrowException, OSError) as cause:
-        raise InputError(f"{path}: this Parquet file is damaged. Copy it again.") from cause
-    return [(number, line) for number, row in enumerate(rows, 1) for line in _json_lines(row)]
-
-
-def text_lines(text: str) -> Lines:
-    """Numbered as in the text. The items of JSON are counted instead."""
-    text = re.sub(r"np\.(?:int|float)\d+\(([-.\d]+)\)", r"\1", plain_signs(text))
+def plain_lines(text: str) -> Lines:
+    """Numbered as in the text."""
+    text = re.sub(r"np\.(?:int|float)\d+\(([-.\d]{1,30})\)", r"\1", text)
     if re.search(r"(True|False)[\s,]+(True|False)[\s,]*\]", text):
         text = text.replace("True", "1").replace("False", "0")
     if re.search(r"<(html|table)[\s>]", text, re.IGNORECASE):
-        return _Page(text).lines
-    if re.match(r'\s*(\{|\[\s*[{"])', text):
-        try:
-            value = json.loads(text)
-            items = value if isinstance(value, list) else [value]
-            return [(number, line) for number, item in enumerate(items, 1) for line in _json_lines(item)]
-        except (ValueError, RecursionError):
-            pass
+        return [(number, plain_signs(line)) for number, line in _Page(text).lines]
     if "_left" in text and (rows := [*_hex_below_rows(text), *_folded_hex_rows(text)]):
         return [(1, "L,E,hex_left"), *rows]
-    if "\\\\" in text:
+    if "\\\\" in text and "&" in text:
         text = re.sub(r"\\(?:begin|end)\{.*|\\[a-zA-Z]+ ?|\\[\\,;! ]|[{}$]", "", text)
     return _with_lists_whole(text)
 
@@ -74,40 +44,22 @@ def _folded_hex_rows(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _with_lists_whole(text: str) -> Lines:
-    """NumPy wraps a long array, and prints a table of them as nested lists. Each gets a line."""
+    """NumPy wraps a long array. Each of nested lists gets a line, and so does each row of a matrix."""
 
     def unwrapped(found: re.Match[str]) -> str:
-        return found[0].replace("\n", " ") + "\0" * found[0].count("\n")
+        rows = found[0][1:-1].replace("\n", " ").split(";")
+        is_matrix = len(rows) > 1 and len(rows[0].replace(",", " ").split()) > 1
+        return f"[{('] [' if is_matrix else ';').join(filter(str.strip, rows))}]" + "\0" * found[0].count(
+            "\n"
+        )
 
     lines, number = [], 1
     for line in _LIST.sub(unwrapped, text).split("\n"):
         plain = line.replace("\0", "")
-        is_lists = re.fullmatch(r"(array|dtype=\w+|[][(),\s])*", _LIST.sub("", plain))
+        is_lists = "[" in plain and _AROUND_LISTS.fullmatch(_LIST.sub("", plain))
         lines += [(number, part) for part in (is_lists and _LIST.findall(plain)) or [plain]]
         number += 1 + line.count("\0")
     return lines
-
-
-def _json_lines(value: Any) -> Iterator[str]:
-    if isinstance(value, dict):
-        keys = list(value)
-        columns = [keys[index] for index in sequence_columns(keys) if value[keys[index]]]
-        stated = [
-            f"{role_of(key)}={value[key]}"
-            for key in keys
-            if isinstance(value[key], int | float) and role_of(key)
-        ]
-        for key in columns[:1] or keys:
-            if columns or isinstance(value[key], list | dict) or re.fullmatch(r"[-+01]{3,}", str(value[key])):
-                yield from (
-                    f"{line} # {' '.join(stated)}" if columns and line else line
-                    for line in _json_lines(value[key])
-                )
-    elif isinstance(value, list) and not all(isinstance(item, int | float) for item in value):
-        for item in value:
-            yield from _json_lines(item)
-    elif value:
-        yield from (" ".join(str(value).split()), "")
 
 
 class _Page(HTMLParser):

@@ -1,268 +1,377 @@
-"""The sequences in a file: alone, one to a line, one element to a line, or in a table."""
+"""The sequences in a file. docs/sequences.md has the rules: a heading, a form or an energy must show each."""
 
-import contextlib
+import itertools
 import re
 import warnings
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from labsgrid.common.errors import InputError, LabsgridWarning
-from labsgrid.problem.files.header import Header
+from labsgrid.common.errors import InputError, LabsgridWarning, quoted
+from labsgrid.problem.files import evidence
+from labsgrid.problem.files.columns import SequenceColumns
+from labsgrid.problem.files.evidence import (
+    WORD,
+    Beside,
+    Listed,
+    is_unmistakable,
+    read_one,
+    tried,
+    without_remarks,
+)
+from labsgrid.problem.files.headings import LOOSE, SEQUENCE, Columns, Header, Line, Row, read_heading
 from labsgrid.problem.files.layout import one_to_a_line
-from labsgrid.problem.files.lines import Listed, data_tokens, is_word, read_one, read_row
-from labsgrid.problem.files.markup import Lines, file_lines, text_lines
-from labsgrid.problem.files.stated import Stated, role_of, statements_in
+from labsgrid.problem.files.markup import Lines
+from labsgrid.problem.files.stated import Stated, is_printed_as, statements_in
+from labsgrid.problem.files.tables import COMMENT, TOTAL, Items, read_items, text_items
 from labsgrid.problem.notation_guess import warn_if_joined
 from labsgrid.problem.notations import check_length, check_notation
-from labsgrid.problem.sequence import energy
+from labsgrid.problem.sequence import energy, merit_factor
 
-_COMMENT = re.compile(r"(?:^|\s)(?:#|%|//)")
+_LABEL = re.compile(r"[\s*\"']*+([A-Za-z_][\w ]{0,40}?)[*\"']*+(?:\s*+[:=]\s*+|\s++(?=[^\sA-Za-z]))(.+)")
+_DAMAGED = re.compile(r"(?=(?:[^01\s]?[01]){10})\w++|\[?[-+01][-+01, ]++(?:\.\.\.|…)[-+01., \]]++")
+"""Bits with a slip in them, or with elements left out."""
 
 
-def read_sequences(path: Path, notation: str | None = None, length: int | None = None) -> list[Listed]:
-    return _Reader(str(path), notation, length).read(file_lines(path))
+class NoSequenceError(InputError):
+    pass
+
+
+def read_sequences(
+    path: Path, notation: str | None = None, length: int | None = None, columns: Columns | None = None
+) -> list[Listed]:
+    return Reader(str(path), notation, length).read(read_items(path, columns or {}))
 
 
 def sequences_in(text: str, source: str, notation: str | None, length: int | None) -> list[Listed]:
-    return _Reader(source, notation, length).read(text_lines(text))
-
-
-def _starts_with_word(text: str) -> bool:
-    """Or with a key such as [Golay77] or 1), if prose follows."""
-    first, *rest = re.split(r"[\s,;:=]+", text.lstrip(' \t*•>"(['))
-    if re.fullmatch("[g-zG-Z]", first) and rest and rest[0]:
-        return True
-    is_prose = sum(map(is_word, rest)) > 3 + len(rest) // 4 and len(first) < 12
-    return (
-        is_word(first)
-        or (is_prose and not re.search(r"[-+0-9]{5}|\t", text))
-        or bool(re.match(r"\s*\[[A-Z][a-z]{2}", text))
-    )
-
-
-def _without_remarks(text: str) -> str:
-    """`3 1 1, skew-symmetric,` less its words."""
-    return re.sub(
-        r"[,\s]+\(?[^\W\d_]{2}[^\d]*$", lambda end: "" if re.search("[g-z]", end[0].lower()) else end[0], text
-    )
+    return Reader(source, notation, length).read(text_items(text, source, {}))
 
 
 @dataclass
 class _Block:
-    """Neighbouring lines that hold nothing but elements: several sequences, or one that is wrapped."""
+    """Neighbouring lines that hold no words: several sequences, one that is wrapped, or mere numbers."""
 
     stated: Stated
     lines: Lines = field(default_factory=list)
+    is_named: bool = False
 
 
-class _Reader:
-    def __init__(self, source: str, notation: str | None, length: int | None) -> None:
+class Reader:
+    def __init__(self, source: str, notation: str | None = None, length: int | None = None) -> None:
         check_length(length)
         if notation is not None:
             check_notation(notation)
         self._source, self._notation, self._length = source, notation, length
-        self._found: list[Listed | _Block] = []
-        self._header: Header | None = None
+        self._found: list[Listed | Beside | _Block] = []
         self._stated = Stated()
         """For the sequence to come."""
         self._block: _Block | None = None
-        self._has_rows = self._states_first = False
-        self._passed_over: list[int] = []
-        self._line = 0
+        self._states_first = self._has_words = False
+        self._passed_over: set[int] = set()
+        self._notes: list[str] = []
+        self._refusals: list[str] = []
+        """Why something was not read, for a file in which nothing is."""
+        self._line = self._stated_line = 0
 
-    def read(self, lines: Lines) -> list[Listed]:
+    def read(self, items: Items) -> list[Listed]:
         try:
-            sequences = self._sequences(lines)
+            sequences = self._sequences(items)
         except InputError as error:
             raise InputError(f"{self._source}:{self._line}: {error}") from None
         if not sequences:
-            raise InputError(f"{self._source}: holds no sequence. Write one to a line, like 0000011001010.")
-        if self._passed_over:
-            numbers = ", ".join(map(str, self._passed_over[:10])) + ", ..." * (len(self._passed_over) > 10)
-            self._warn(f"no sequence was found in these lines: {numbers}")
+            plain = " holds no sequence. Write one to a line, like 0000011001010."
+            raise NoSequenceError(f"{self._source}:{next(iter(self._refusals), plain)}")
+        if numbers := list(map(str, sorted(self._passed_over))):
+            shown = ", ".join(numbers[:10]) + ", ..." * (len(numbers) > 10)
+            self._notes.append(f"no sequence was found in these lines: {shown}")
+        for note in list(dict.fromkeys(self._notes))[:10]:
+            warnings.warn(f"{self._source}: {note}", LabsgridWarning, stacklevel=3)
         return sequences
 
-    def _warn(self, message: str) -> None:
-        warnings.warn(f"{self._source}: {message}", LabsgridWarning, stacklevel=2)
-
-    def _sequences(self, lines: Lines) -> list[Listed]:
-        for self._line, text in one_to_a_line(lines):
-            if text:
-                self._take(text)
-            else:
-                self._block = None
-        if any(self._stated) and self._found and not self._states_first:
-            self._move_statements_back()
-        return [
-            one
-            for item in self._found
-            for one in (self._unpack(item) if isinstance(item, _Block) else [item])
+    def _sequences(self, items: Items) -> list[Listed]:
+        tables = self._tables(items)
+        # Two columns may be the places and the elements of one sequence, and words between gaps may be prose.
+        items = [
+            Line(item.line, item.text)
+            if isinstance(item, Row) and item.header not in tables and _may_be_lines(item)
+            else item
+            for item in items
         ]
+        for is_row, group in itertools.groupby(items, key=lambda item: isinstance(item, Row)):
+            own = list(group)
+            for item in own if is_row else ():
+                self._take_row(item, tables.get(item.header))  # type: ignore[arg-type]
+            for self._line, text in () if is_row else one_to_a_line([item[:2] for item in own]):  # type: ignore[misc]
+                self._take_line(text)
+        if any(self._stated) and not self._states_first:
+            self._move_statements_back()
+        beside = self._with_statements([item for item in self._found if isinstance(item, Beside)])
+        unpacked = (
+            self._unpack(item)
+            if isinstance(item, _Block)
+            else next(beside)
+            if isinstance(item, Beside)
+            else [item]
+            for item in self._found
+        )
+        return [one for own in unpacked for one in own]
+
+    def _tables(self, items: Items) -> dict[Header, SequenceColumns]:
+        rows, tables = defaultdict(list), {}
+        for row in (item for item in items if isinstance(item, Row) and not TOTAL.fullmatch(item.at(0))):
+            rows[row.header].append(row)
+        for header, own in rows.items():
+            self._line = header.line
+            columns = SequenceColumns(header, own, self._notation, self._length)
+            if columns.passed_over:
+                names = ", ".join(map(quoted, columns.passed_over[:5]))
+                self._notes.append(f"the sequences under {names} are passed over. --column chooses.")
+            if columns.is_empty:
+                self._refusals.append(
+                    f"{header.line}: there is no column of sequences among {header.in_words()}. "
+                    "Name it with --column."
+                )
+            else:
+                tables[header] = columns
+        return tables
+
+    def _take_row(self, row: Row, columns: SequenceColumns | None) -> None:
+        self._line, self._block = row.line, None
+        if columns and not (TOTAL.fullmatch(row.at(0)) and not evidence.looks_like_a_sequence(row.text)):
+            self._found += (found := columns.read(row, self._stated.length))
+            if not found and (row.at(0) or not row.text):
+                self._passed_over.add(row.line)
+
+    def _take_line(self, line: str) -> None:
+        text, comment = line, ""
+        if line.strip("01"):
+            text, comment = [*COMMENT.split(line, maxsplit=1), ""][:2]
+            stated, text = statements_in(text)
+            stated, text = (
+                stated.over(statements_in(comment)[0]),
+                text.strip(" \t,;:" if any(stated) else " \t"),
+            )
+        else:
+            stated = Stated()
+        label = _LABEL.fullmatch(text) if text[:1] not in "01" else None
+        heading = read_heading(label[1]) if label else None
+        if not re.search("[-+0-9]", text) and not (self._notation and re.fullmatch("[a-fA-F]+", text)):
+            self._block = None if any(stated) or not comment else self._block
+            self._states_first |= any(stated) and not self._found
+            self._stated = stated.over(self._stated)
+            self._stated_line = self._line if any(stated) else self._stated_line
+            self._has_words |= bool(text)
+        elif self._continues_a_row(text):
+            pass
+        elif heading and heading.name == "coordInit":
+            self._passed_over.add(self._line)
+        elif (
+            label
+            and heading
+            and not WORD.search(without_remarks(label[2]))
+            and (heading.name == SEQUENCE or label[2][0] in "[({'\"")
+        ):
+            is_named = heading.name == SEQUENCE and heading.word not in LOOSE
+            is_number = evidence.is_round(label[2]) or re.fullmatch(
+                r"0|[1-9][0-9]{0,3}" if is_named else r"0|[1-9][0-9]{0,8}", label[2]
+            )
+            if is_number and not self._is_sure_alone(
+                label[2], tried(label[2], stated.over(self._stated), self._notation, self._length)
+            ):
+                return
+            if not self._take_beside(label[2], stated):
+                self._take_alone(label[2], stated, is_labelled=True, is_named=is_named)
+        elif not self._take_beside(text, stated):
+            if not WORD.search(without_remarks(text)) or _DAMAGED.fullmatch(text):
+                self._take_alone(text, stated)
+            elif evidence.looks_like_a_sequence(text):
+                self._passed_over.add(self._line)
+
+    def _continues_a_row(self, text: str) -> bool:
+        """A table may list more sequences below a row, with the other cells left out."""
+        last = self._found[-1] if self._found else None
+        if isinstance(last, Listed) and last.column and self._line - last.line < 2 and not text.isdigit():
+            if more := tried(without_remarks(text), last.stated, self._notation, len(last.bits)):
+                self._found.append(more._replace(line=self._line, column=last.column))
+            return bool(more)
+        return False
+
+    def _take_beside(self, text: str, stated: Stated) -> bool:
+        """Whether the line is a sequence with words or numbers beside it."""
+        if (
+            not re.search(r"[\s,;|&:=]", text)
+            or is_unmistakable(text, alone=True)
+            or _DAMAGED.fullmatch(text)
+        ):
+            return False
+        pieces = text.split()
+        if all(is_unmistakable(piece, alone=True) for piece in pieces) and not WORD.search(text):
+            return False
+        if (
+            (given := self._length or stated.length)
+            and not WORD.search(text)
+            and tried(text, stated, self._notation, given)
+        ):
+            return False
+        own = stated.over(self._stated._replace(length=None))
+        readings = evidence.readings_in(text, own, self._notation, self._length)
+        if readings and readings[0].is_sure:
+            self._stated, self._block = Stated(), None
+        elif not readings or self._is_sure_alone(text, tried(text, stated, self._notation, self._length)):
+            return False
+        else:  # the rows around it may yet bear it out
+            is_below_a_row = any(isinstance(one, Beside) for one in self._found[-1:])
+            if not (is_below_a_row or WORD.search(text)):
+                return False
+        self._found += [one._replace(listed=one.listed._replace(line=self._line)) for one in readings]
+        return True
+
+    def _take_alone(
+        self, text: str, stated: Stated, *, is_labelled: bool = False, is_named: bool = False
+    ) -> None:
+        """A script's `n = 4` is its own business, so a list takes only an energy from just above it."""
+        if self._block is None or any(stated) or is_labelled or text.startswith("["):
+            above = self._stated
+            if text.startswith("[") and not is_named:
+                above = above._replace(length=None) if self._line - self._stated_line <= 3 else Stated()
+            self._block, self._stated = _Block(stated.over(above), is_named=is_named), Stated()
+            self._found.append(self._block)
+        self._block.lines.append((self._line, without_remarks(text)))
+        self._has_words |= is_labelled
+        self._block = None if any(stated) or is_labelled else self._block
 
     def _move_statements_back(self) -> None:
         """For a file in which each energy stands below its sequence."""
         following = self._stated
-        for item in reversed(self._found):
+        for index, item in reversed(list(enumerate(self._found))):
             if isinstance(item, _Block):
                 item.stated, following = following, item.stated
+            elif isinstance(item, Beside):
+                self._found[index] = item._replace(listed=item.listed._replace(stated=following))
+                following = item.listed.stated
 
-    def _take(self, line: str) -> None:
-        if self._header and not _COMMENT.match(line.strip()) and self._take_cells(line):
-            return
-        text, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
-        if header := Header.of(text) or (not text.strip() and Header.of_comment(comment)):
-            self._header, self._block = header, None
-            return
-        if re.fullmatch(
-            r'[\s,;"]*([A-Za-z_]+[0-9]{0,5}[\s,;"]+){2,}[A-Za-z_]+[0-9]{0,5}[\s,;"]*', text
-        ) and re.search("[g-zG-Z_]", text):
-            return  # the header of a table with a column for each element
-        stated, text = statements_in(text)
-        text = text.strip(" \t,;:") if any(stated) else text
-        stated = stated.over(statements_in(comment)[0])
-        if "coordinit" in text.lower() or not (data_tokens(text) or self._is_letters_alone(text)):
-            if any(stated):
-                self._stated, self._block = stated.over(self._stated), None
-                self._states_first |= not self._found
-        elif not self._take_row(text, stated):
-            self._take_bare(text, stated)
-
-    def _is_letters_alone(self, text: str) -> bool:
-        return bool(self._notation and re.fullmatch(r"\s*[a-fA-F]+\s*", text))
-
-    def _take_cells(self, line: str) -> bool:
-        assert self._header
-        is_aligned = self._header.delimiter in (None, "\t") and len(self._header.headings) < 8
-        text = _COMMENT.split(line)[0] if is_aligned else line
-        if len(self._header.headings) == 1 or Header.of(text):
-            return False
-        if self._header.delimiter and self._header.delimiter not in text.strip():
-            return self._take_continuation(text)
-        try:
-            row = self._header.row(text)
-        except InputError:
-            if _starts_with_word(text) and self._header.delimiter is None:
-                return False
-            raise
-        if row is None or not (data_tokens(row[0]) or (any(row[1]) and not _starts_with_word(text))):
-            return False
-        sequence, stated, notation = row
-        if not re.search(r"[+\w]|--", sequence) or sequence.lower() in ("na", "n/a", "nan", "null", "none"):
-            self._passed_over.append(self._line)
-        else:
-            stated = stated.over(Stated(self._stated.length))
-            notation = self._notation or notation
-            self._add_row(read_one(self._line, _without_remarks(sequence), stated, notation, self._length))
-        return True
-
-    def _take_continuation(self, text: str) -> bool:
-        """A table may list more sequences below a row, with the other cells left out."""
-        if self._found and isinstance(last := self._found[-1], Listed):
-            with contextlib.suppress(InputError):
-                self._found.append(
-                    read_one(self._line, _without_remarks(text), last.stated, self._notation, len(last.bits))
+    def _with_statements(self, rows: list[Beside]) -> Iterator[list[Listed]]:
+        """Without a header, a place holds L, E or F if it does so in half of the rows of one shape."""
+        by_shape, places = defaultdict(list), {}
+        for row in rows:
+            by_shape[row.shape].append(row)
+        for shape, own in by_shape.items():
+            places[shape] = _stated_places(own[:50]) if any(row.is_sure for row in own) else None
+        for row in rows:
+            if (found := places[row.shape]) is None or not (row.is_sure or found[0] is not None):
+                self._passed_over.add(row.listed.line)
+                yield []
+                continue
+            length, value, merit = (None if place is None else row.numbers[place] for place in found)
+            stated = row.listed.stated.over(Stated(length and int(length), value and int(value), merit))  # type: ignore[arg-type]
+            if stated.energy is None and len(row.numbers) > sum(place is not None for place in found):
+                self._notes.append(
+                    "numbers beside the sequences are not checked, since none is their energy. "
+                    "A header says what they are."
                 )
-                return True
-        return False
+            yield [row.listed._replace(stated=stated)]
 
-    def _add_row(self, listed: Listed) -> None:
-        self._found.append(listed)
-        self._has_rows, self._block = True, None
-
-    def _take_row(self, text: str, stated: Stated) -> bool:
-        """Whether the line is a sequence with numbers or a label beside it, or else prose."""
-        tokens = data_tokens(text)
-        is_labelled = _starts_with_word(text) and not self._is_letters_alone(text)
-        if not is_labelled and (len(tokens) == 1 and "," not in tokens[0]):
-            return False
-        known = stated.over(self._stated)
-        row = read_row(self._line, text, len(self._found), self._notation, self._length)
-        if is_labelled:
-            label, _, rest = (re.sub(r"\s*[:=]\s*|\s+", " ", text.strip(), count=1)).partition(" ")
-            if (
-                role_of(label) == "sequence"
-                and not _starts_with_word(rest)
-                and (row is None or len(tokens) == 1 or row[1] < 2)
-            ):
-                self._take_bare(rest, stated, stands_alone=True)
-            elif (
-                row
-                and len(row[0].bits) >= 5
-                and (row[1] >= 2 or (row[0].notation in ("binary", "plus_minus") and len(text.split()) < 12))
-            ):
-                self._add_row(row[0]._replace(stated=known.over(row[0].stated)))
-                self._stated = Stated()
-            elif re.search(r"[-+0-9]{10}|([0-9]+[ ,]+){8}", text):
-                self._passed_over.append(self._line)
-            return True
-        if row is None or (not any(row[0].stated) and len(tokens) > 2):
-            return False
-        listed, agreeing = row
-        if self._reads_whole(text, known) and not self._is_row_rather(listed, agreeing, text):
-            return False
-        self._add_row(listed._replace(stated=stated.over(listed.stated)))
-        return True
-
-    def _reads_whole(self, text: str, stated: Stated) -> bool:
-        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
-            return bool(read_one(0, _without_remarks(text), stated, self._notation, self._length))
-        # Runs between commas that may be a half or the whole are not a row either.
-        return bool(re.fullmatch(r"[1-9][0-9]?(, ?[1-9][0-9]?)+", text.strip()))
-
-    def _is_row_rather(self, listed: Listed, agreeing: int, text: str) -> bool:
-        """`13 6 5 2 2 1 1 1 1` and `11 00011101101` can also be read as one sequence."""
-        sizes = [len(token) for token in data_tokens(text)]
-        is_solid = max(sizes) > 4 and listed.notation != "run_length_spaced"
-        if is_solid and (sizes[0] < max(sizes) or self._has_rows):
-            return agreeing >= 1
-        has_columns = bool(re.search(r"\t.*\d \d", text))
-        return agreeing >= (1 if has_columns else 2) and (
-            has_columns or self._has_rows or len(listed.bits) >= 10
+    def _is_sure_alone(self, text: str, listed: Listed | None) -> bool:
+        if listed is None or evidence.is_round(text):
+            return bool(listed and (listed.is_confirmed or self._notation))
+        has_many_runs = len(re.split("[ ,]+", text)) >= 5 or bool(re.search("[a-zA-Z]", text))
+        is_expected = len(listed.bits) == (self._length or listed.stated.length) and not re.fullmatch(
+            "[1-9][0-9]{0,2}", text
+        )
+        return (
+            bool(self._notation) or is_expected or listed.is_confirmed or (has_many_runs and listed.is_good)
         )
 
-    def _take_bare(self, text: str, stated: Stated, stands_alone: bool = False) -> None:
-        text = _without_remarks(text.strip())
-        if self._has_rows and re.fullmatch(r"[0-9]{1,5}\*?\s+[0-9]+\.[0-9]+", text):
-            return self._passed_over.append(self._line)
-        if self._block is None or any(stated) or stands_alone:
-            self._block = _Block(stated.over(self._stated))
-            self._found.append(self._block)
-            self._stated = Stated()
-        self._block.lines.append((self._line, text))
-        if any(stated) or stands_alone:
-            self._block = None
-        return None
-
     def _unpack(self, block: _Block) -> list[Listed]:
-        first, last = block.lines[0][0], block.lines[-1][0]
         if joined := self._joined(block):
             return [joined]
-        is_unsure = not (self._length or block.stated.length)
+        first, last, stated = block.lines[0][0], block.lines[-1][0], block.stated
+        is_unsure = not (self._length or stated.length)
+        may_be_wrapped = first < last and is_unsure and _looks_wrapped(block.lines)
         advice = f"If lines {first} to {last} are one wrapped sequence, give its length with --L."
-        sequences = []
+        sure, doubtful = [], []
         for self._line, text in block.lines:
+            has_form = block.is_named or is_unmistakable(text, alone=True) or bool(_DAMAGED.fullmatch(text))
+            has_form = has_form or all(is_unmistakable(piece, alone=True) for piece in text.split())
+            if has_form or self._is_sure_alone(
+                text, listed := tried(text, stated, self._notation, self._length)
+            ):
+                sure.append(read_one(self._line, text, stated, self._notation, self._length))
+                if is_unsure and text.strip("01"):
+                    warn_if_joined(text, sure[-1].notation, len(sure[-1].bits))
+            elif may_be_wrapped and sure and not text.strip("01+-") and len(text) < 2:
+                raise InputError(f"{quoted(text)} is too short for a sequence. {advice}")
+            else:
+                doubtful.append((self._line, text, listed))
+        # A few bits or runs may be mere numbers. They count among their like, or in a file with nothing else.
+        is_only = len(self._found) == 1 == len(block.lines) and not self._has_words
+        for self._line, text, listed in doubtful:
+            has_its_like = listed and any(one.notation == listed.notation for one in sure)
+            is_long = len(text) >= 3 and not evidence.is_round(text)
+            if (
+                listed
+                and is_long
+                and (has_its_like or (is_only and not re.fullmatch(r"\d+\W+\d+", text)))
+                and (listed.is_good or may_be_wrapped)
+            ):
+                sure.append(listed._replace(line=self._line))
+            else:
+                self._pass_over(text, stated, listed)
+        self._notes += [f"each line is read as a sequence. {advice}"] * (may_be_wrapped and len(sure) > 1)
+        return sorted(sure) if doubtful else sure
+
+    def _pass_over(self, text: str, stated: Stated, listed: Listed | None) -> None:
+        if (
+            (listed and listed.is_good and len(text) > 2)
+            or evidence.looks_like_a_sequence(text)
+            or re.fullmatch(r"(?!10+$)\w{7,}", text)
+        ):
+            self._passed_over.add(self._line)
+        if len(self._refusals) < 10:
             try:
-                sequences.append(read_one(self._line, text, block.stated, self._notation, self._length))
+                with warnings.catch_warnings(action="ignore", category=LabsgridWarning):
+                    one = read_one(self._line, text, stated, self._notation, self._length)
+                cause = f"{quoted(text)} may be numbers, or a sequence of L={len(one.bits)}. "
+                cause += f"For the sequence, add --notation {one.notation}."
             except InputError as error:
-                if first < last and is_unsure and _looks_wrapped(block.lines):
-                    raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
-                raise
-            if is_unsure:
-                warn_if_joined(text, sequences[-1].notation, len(sequences[-1].bits))
-        if first < last and is_unsure and _looks_wrapped(block.lines):
-            self._warn(f"each line is read as a sequence. {advice}")
-        return sequences
+                cause = str(error)
+            self._refusals.append(f"{self._line}: {cause}")
 
     def _joined(self, block: _Block) -> Listed | None:
         """The lines as one sequence, if a length or an energy says that they are."""
         length = self._length or block.stated.length
         if len(block.lines) > 1 and (length or block.stated.energy):
             text = " ".join(text.rstrip("\\") for _, text in block.lines)
-            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
-                joined = read_one(block.lines[0][0], text, block.stated, self._notation, length)
-                if not joined.from_half or joined.notation.endswith("half") or _looks_wrapped(block.lines):
-                    return joined if length or energy(joined.bits) == block.stated.energy else None
+            joined = tried(text, block.stated, self._notation, length)
+            if joined and (
+                not joined.from_half or joined.notation.endswith("half") or _looks_wrapped(block.lines)
+            ):
+                return joined._replace(line=block.lines[0][0]) if length or joined.is_confirmed else None
         return None
+
+
+def _may_be_lines(row: Row) -> bool:
+    return bool(row.text) and (len(row.header.headings) == 2 or row.text.split() == list(row.cells))
+
+
+def _stated_places(rows: list[Beside]) -> list[int | None]:
+    """Of L, E and F among the rows' numbers."""
+    truths = [(len(row.listed.bits), energy(row.listed.bits)) for row in rows]
+    tests = (
+        lambda number, length, _: number == length,
+        lambda number, _, value: number == value,
+        lambda number, *truth: "." in str(number) and is_printed_as(merit_factor(*truth), number),
+    )
+    places: list[int | None] = []
+    for test in tests:
+        free = (place for place in range(len(rows[0].numbers)) if place not in places)
+        votes = {
+            place: sum(test(row.numbers[place], *truth) for row, truth in zip(rows, truths, strict=True))
+            for place in free
+        }
+        places.append(next((place for place, count in votes.items() if 2 * count >= len(rows)), None))
+    return places
 
 
 def _looks_wrapped(lines: Lines) -> bool:

@@ -1,10 +1,8 @@
 """Outside programs as solvers: `{name: mine, space: skew, command: "./mine {L} {seed}"}`."""
 
-import hashlib
 import os
 import re
 import shlex
-import shutil
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,16 +14,15 @@ from labsgrid.problem.sequence import Space
 from labsgrid.solvers.names import parse_name, with_brackets
 from labsgrid.solvers.registry import check_space_and_length
 from labsgrid.spec.fields import fold_key, one_of
+from labsgrid.spec.keys.program_files import check_first_line, files_of, versions_of, workdir_of
 from labsgrid.spec.task import Limits, Run
 
 PROGRAM_KEYS = ("command", "space", "pattern", "notation")
+REMOTE_LAUNCHERS = ("srun", "ssh", "docker", "podman", "pbsdsh", "aprun", "jsrun")
+"""What these start is no descendant of ours, so its CPU time is not seen."""
 _PLACEHOLDERS = ("L", "seed", "target", "t_lmt", "probe_lmt", "init")
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _NO_LIMIT_S = 10**9
-_LAUNCHERS = re.compile(
-    r"(python|pypy)[0-9.]*|(ba|da|z)?sh|perl|ruby|node|java|julia|Rscript|env|nice|stdbuf|taskset|time|timeout"
-)
-"""These may differ from node to node. The program is the file that they are given."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ class Program:
     pattern: str | None
     notation: str | None
     version: int
-    """A digest of the command and of the program's file."""
+    """A digest of the command and of the program's files."""
 
     def check_length(self, length: int) -> None:
         check_space_and_length(self.name, self.space, length)
@@ -57,12 +54,18 @@ class Program:
             for word in self.words
         ]
 
-    def check_unchanged(self) -> None:
+    def files(self) -> list[Path]:
+        return files_of(self.words, Path(self.workdir))
+
+    def versions(self) -> tuple[int, int]:
+        """As its files are now: today's digest, and the one that labsgrid 0.2 stored."""
         try:
-            version = _version(self.words, Path(self.workdir))
+            return versions_of(self.words, Path(self.workdir))
         except InputError as error:
             raise LabsgridError(f"{self.name}: {error} Every worker must see it under that path.") from None
-        if version != self.version:
+
+    def check_unchanged(self) -> None:
+        if self.version not in self.versions():
             raise LabsgridError(
                 f"the program of {self.name} has changed since the campaign began. Go back to the old one, "
                 "or run the spec again with another name for it."
@@ -84,7 +87,9 @@ def make_program(name: str, texts: Mapping[str, str], spec_folder: Path) -> Prog
         raise InputError(f"{name} needs 'space: skew' or 'space: full', which picks its table of targets.")
     if notation := fold_key(texts.get("notation", "")):
         check_notation(notation)
-    workdir = _workdir(words, spec_folder)
+    workdir = workdir_of(words, spec_folder)
+    version = versions_of(words, workdir)[0]
+    check_first_line(words[0], workdir)
     return Program(
         name=with_brackets(name, parameters),
         space=one_of("skew", "full")(texts["space"]),  # type: ignore[arg-type]
@@ -92,7 +97,7 @@ def make_program(name: str, texts: Mapping[str, str], spec_folder: Path) -> Prog
         workdir=str(workdir),
         pattern=_pattern(texts["pattern"]) if "pattern" in texts else None,
         notation=notation or None,
-        version=_version(words, workdir),
+        version=version,
     )
 
 
@@ -109,9 +114,15 @@ def _words(command: str, parameters: Mapping[str, str]) -> tuple[str, ...]:
                 f"no shell reads the command, so {quoted(word)} would do nothing. Put it in a script."
             )
     known = {fold_key(name): f"{{{name}}}" for name in _PLACEHOLDERS}
-    used = {fold_key(found[1]) for word in words for found in _PLACEHOLDER.finditer(word) if found[1]}
+    # A parameter keeps its case, which matters only where it tells two of them apart.
+    names = {fold_key(key): key for key in parameters} | {key: key for key in parameters}
+
+    def key_of(placeholder: str) -> str:
+        return names.get(placeholder) or names.get(fold_key(placeholder), fold_key(placeholder))
+
+    used = {key_of(found[1]) for word in words for found in _PLACEHOLDER.finditer(word) if found[1]}
     for key, text in parameters.items():
-        if key in known or key == "from":
+        if fold_key(key) in (*known, "from"):
             raise InputError(f"{quoted(key)} cannot be a program's parameter. Set it for the whole spec.")
         if key not in used:
             raise InputError(
@@ -126,10 +137,12 @@ def _words(command: str, parameters: Mapping[str, str]) -> tuple[str, ...]:
     if not words or not words[0] or "\0" in command:
         raise InputError("the command names no program")
     values = known | dict(parameters)
-    words = [
-        _PLACEHOLDER.sub(lambda found: values[fold_key(found[1])] if found[1] else found[0], word)
+    filled = [
+        _PLACEHOLDER.sub(lambda found: values[key_of(found[1])] if found[1] else found[0], word)
         for word in words
     ]
+    # An empty value leaves its word out, so that a sweep can compare a flag with its absence.
+    words = [new for new, old in zip(filled, words, strict=True) if new or not old] or [""]
     return tuple(os.path.expanduser(word) if word.startswith("~/") else word for word in words)  # noqa: PTH111
 
 
@@ -142,50 +155,3 @@ def _pattern(text: str) -> str:
     if names - {"sequence", "probes"} or names == {"probes"} or (not names and pattern.groups > 2):
         raise InputError("name the pattern's groups (?P<sequence>...) and, if it has one, (?P<probes>...).")
     return text
-
-
-def _workdir(words: tuple[str, ...], spec_folder: Path) -> Path:
-    """The spec's folder, unless the program is found only from the working folder."""
-    for folder in (spec_folder.absolute(), Path.cwd()):
-        if (own := _own_file(words, folder)) and os.path.isfile(own):  # noqa: PTH113
-            return folder
-    return spec_folder.absolute()
-
-
-def _executable(word: str, workdir: Path) -> Path | None:
-    found = str(workdir / word) if "/" in word else shutil.which(word)
-    return Path(found) if found else None
-
-
-def _own_file(words: tuple[str, ...], workdir: Path) -> Path | None:
-    if not _LAUNCHERS.fullmatch(Path(words[0]).name):
-        return _executable(words[0], workdir)
-    # The script of `sh -c` names its program inside one word.
-    pieces = (piece for word in words[1:] for piece in (word, *word.split()[:1]))
-    files = (workdir / word for word in pieces if not _LAUNCHERS.fullmatch(Path(word).name))
-    return next(filter(os.path.isfile, files), None)
-
-
-def _version(words: tuple[str, ...], workdir: Path) -> int:
-    executable = _executable(words[0], workdir)
-    if executable is None:
-        raise InputError(
-            f"there is no {quoted(words[0])} on PATH. For a file beside the spec, write ./ first."
-        )
-    if not os.path.isfile(executable):  # noqa: PTH113
-        raise InputError(f"there is no program {executable}.")
-    if not os.access(executable, os.X_OK):
-        raise InputError(f"{executable} is not executable. Use chmod +x.")
-    digest = hashlib.sha256(repr(words).encode(errors="replace"))
-    if own := _own_file(words, workdir):
-        try:
-            with own.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-        except OSError as cause:
-            raise InputError(f"cannot read {own}: {cause.strerror}.") from cause
-    elif script := next(
-        (word for word in words[1:2] if re.fullmatch(r"[\w./-]+\.(py|sh|pl|rb|js|jl|R)", word)), None
-    ):
-        raise InputError(f"there is no program {workdir / script}.")
-    # Few enough bits to pass through a spreadsheet or a float unharmed.
-    return int.from_bytes(digest.digest()[:6], "big")

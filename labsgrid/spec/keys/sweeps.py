@@ -15,6 +15,7 @@ from labsgrid.spec.keys.programs import PROGRAM_KEYS, Program, make_program
 from labsgrid.spec.yamlfile import LineError, Node
 
 MAX_SWEEP = 10_000
+_BARE_LIST = re.compile(r"[^\s,]++(?:, ++[^\s,]++)++")
 
 
 def split_off_lengths(node: Node) -> tuple[Node, Node | None]:
@@ -68,7 +69,7 @@ def _parameters(pairs: tuple[tuple[Node, Node], ...]) -> dict[str, Node]:
                 f"{quoted(text_of(next_key))} stands alone after a comma. Write a number with no comma, "
                 f"or a list like {key.text}: [{value.text}, {next_key.text}].",
             )
-    parameters = {fold_key(text_of(key)): value for key, value in pairs}
+    parameters = {_spelled(text_of(key)): value for key, value in pairs}
     if len(parameters) < len(pairs):
         raise InputError("a parameter is set twice. Keep one.")
     if "name" not in parameters:
@@ -76,16 +77,23 @@ def _parameters(pairs: tuple[tuple[Node, Node], ...]) -> dict[str, Node]:
     return parameters
 
 
+def _spelled(key: str) -> str:
+    """An entry's own keys are known in any case. A parameter's name keeps its case."""
+    return (
+        fold_key(key) if fold_key(key) in ("name", *PROGRAM_KEYS) else "_".join(key.replace("-", " ").split())
+    )
+
+
 def _sweep(name: str, parameters: dict[str, Node], problems: Problems) -> list[dict[str, str]]:
     family = parse_name(name)[1] if name else None
     is_list = {parameter.name: parameter.is_list for parameter in family.parameters} if family else {}
-    choices = [_values(node, is_list.get(key), problems) for key, node in parameters.items()]
+    choices = [_values(node, is_list.get(key.lower(), False), problems) for key, node in parameters.items()]
     _check_count(math.prod(map(len, choices)))
     return [dict(zip(parameters, values, strict=True)) for values in itertools.product(*choices)]
 
 
-def _values(node: Node, is_list: bool | None, problems: Problems) -> list[str]:
-    """`is_list` says whether one value is a list of numbers. None: unknown, as for a user's solver."""
+def _values(node: Node, is_list: bool, problems: Problems) -> list[str]:
+    """`is_list` says whether one value is a list of numbers."""
     if is_list and node.items and all((item.text or "").isdigit() for item in node.items):
         return [_joined(node)]
     values: list[str] = []
@@ -96,11 +104,17 @@ def _values(node: Node, is_list: bool | None, problems: Problems) -> list[str]:
             values += map(str, numbers)
         elif item.items is not None:
             values.append(_joined(item))
+        elif item.text == "" and node.items:
+            values.append("")
         else:
             if values and values[-1].isdigit() and re.fullmatch(r"0\d\d", text_of(item)):
                 list_number(text_of(item))
             # As with L, a list needs no brackets.
-            values += re.split(", +", text_of(item)) if is_list is False else [text_of(item)]
+            values += (
+                [text_of(item)]
+                if is_list or not _BARE_LIST.fullmatch(text_of(item))
+                else re.split(", +", text_of(item))
+            )
     return values
 
 

@@ -1,150 +1,117 @@
-"""A CSV or Parquet table of runs as records: a user's own, or one of our exports."""
+"""The rows of a table of runs as records: a user's own table, or one of our exports."""
 
-import csv
-import io
 import json
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import Path
+from decimal import Decimal
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from labsgrid.common.errors import InputError, quoted
 from labsgrid.common.quantities import MAX_COUNT, parse_count, parse_duration_s
 from labsgrid.presentation.output_files import FORMULA_START
-from labsgrid.problem.files.stated import role_of
+from labsgrid.problem.files.headings import LOOSE, MISSING, Header, Row, read_heading
 from labsgrid.problem.notation_guess import guess_notation
 from labsgrid.problem.notations import cleaned, decode
 from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH, energy, is_skew, merit_factor
 from labsgrid.problem.tables import best_known
+from labsgrid.solvers.names import with_parameter
 from labsgrid.spec.task import FIRST_HIT, Record
 from labsgrid.store.record import SCHEMA, outcome_columns
 
-_ALIASES = {
-    "solver": "algorithm method program",
-    "seed": "run trial",
-    "valueTarget": "target targetenergy",
-    "cntProbe": "probes evaluations evals",
-    "runtime": "time cputime cpu seconds",
-    "wallclock": "walltime elapsed",
-    "t_lmt": "timelimit runtimelmt",
-    "isCensored": "censored",
-    "targetReached": "hit",
-}
-_COLUMNS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
-_OWN_COLUMNS = {name.lower().replace("_", ""): name for name in SCHEMA.names}
-_BY_ROLE = {"length": "L", "energy": "valueBest", "sequence": "coordBest"}
+_OWN_COLUMNS = {read_heading(name).word: name for name in SCHEMA.names}
 _DERIVED = ("meritBest", "speed", "loadFactor")
-_UNIT = re.compile(r"(?:[ _]+|\s*[(\[])(ms|s|sec|secs|seconds|min|minutes|h|hours)[)\]]?$")
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "-")
+_NEEDED = (("seed",), ("coordBest", "valueBest"), ("coordBest", "L"), ("cntProbe", "runtime"))
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
-_MOST_TITLE_LINES = 100
+_FACTORS = {"k": 3, "thousand": 3, "thousands": 3, "million": 6, "millions": 6, "billion": 9, "billions": 9}
+_UNITS_S = {
+    "ns": "1e-9",
+    "us": "1e-6",
+    "µs": "1e-6",
+    "μs": "1e-6",
+    "ms": "1e-3",
+    "min": "60",
+    "minutes": "60",
+}
+_UNITS_S |= dict.fromkeys(("s", "sec", "secs", "seconds"), "1") | dict.fromkeys(("h", "hours"), "3600")
+_DECIMAL = r"(?:[0-9]{1,30}\.?|\.[0-9])[0-9]{0,30}(?:e[-+]?[0-9]{1,2})?"
+_PLAIN_NOTE = re.compile(r"\b(cpu|wall|total|count|in|probes|evaluations|[nle])\b|[#,]")
 
 
-@dataclass(frozen=True)
-class Table:
-    """`rows` has each row's line, and its cells under our names for their columns."""
+class RunColumns:
+    """Where each column of a record stands in a table, and its scale."""
 
-    rows: Iterator[tuple[int, dict[str, Any]]]
-    units: dict[str, str]
-    has_decimal_commas: bool = False
-
-
-def _column_of(heading: str) -> tuple[str | None, str, bool]:
-    """Our name for it, its unit of time, and whether the heading is that very name."""
-    unit = _UNIT.search(heading := heading.strip().lower())
-    folded = re.sub("[^a-z]", "", stem := heading[: unit.start()] if unit else heading)
-    name = _OWN_COLUMNS.get(folded) or _COLUMNS.get(folded) or _BY_ROLE.get(role_of(stem) or "")
-    return name, unit[1] if unit else "s", folded in _OWN_COLUMNS
-
-
-def _layout(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
-    """Where each known column stands, and its unit."""
-    columns = list(enumerate(map(_column_of, headings)))
-    own_names = {name for _, (name, _, is_own) in columns if is_own}
-    places: dict[str, int] = {}
-    for index, (name, _, is_own) in columns:
-        if name and name not in _DERIVED and (is_own or name not in own_names):
-            if name in places:
+    def __init__(self, header: Header, parameters: Sequence[str] = ()) -> None:
+        self._header, self.places = header, dict[str, int]()
+        words = [read_heading(heading).word for heading in header.headings]
+        names = [name or _OWN_COLUMNS.get(word) for name, word in zip(header.names, words, strict=True)]
+        for name in dict.fromkeys(
+            name for name in names if name and name in SCHEMA.names and name not in _DERIVED
+        ):
+            places = [place for place, own in enumerate(names) if own == name]
+            chosen = [place for place in places if place in header.chosen]
+            own = [place for place in places if words[place] in _OWN_COLUMNS]
+            if len(places := chosen or own or [p for p in places if words[p] not in LOOSE] or places) > 1:
+                both = " and ".join(quoted(header.headings[place]) for place in places[:2])
                 raise InputError(
-                    f"both {quoted(headings[places[name]])} and {quoted(headings[index])} could be the "
-                    f"column {name}. Give that name to just one."
+                    f"both {both} could be the column {name}. Choose with --column {name}=HEADING."
                 )
-            places[name] = index
-    for wanted in (("seed",), ("coordBest", "valueBest"), ("coordBest", "L"), ("cntProbe", "runtime")):
-        if not places.keys() & wanted:
-            raise InputError(f"a table of runs needs a column {' or '.join(wanted)}")
-    return places, {name: columns[index][1][1] for name, index in places.items()}
-
-
-def arrow_table(table: pa.Table) -> Table:
-    places, units = _layout(table.column_names)
-    known = table.select(list(places.values())).rename_columns(list(places))
-    return Table(enumerate((row for batch in known.to_batches(5000) for row in batch.to_pylist()), 1), units)
-
-
-def parquet_table(data: bytes) -> Table:
-    try:
-        return arrow_table(pq.ParquetFile(io.BytesIO(data)).read())
-    except (pa.ArrowException, OSError) as cause:
-        raise InputError("this Parquet file is damaged. Copy it again.") from cause
-
-
-def text_table(text: str, path: Path) -> Table | None:
-    """None if no line near the top is a header."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    for above, line in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]):
-        for delimiter in ",;\t| ":
-            headings: list[str] = next(_reader(io.StringIO(line.lstrip("# ")), delimiter), [])
-            names = {_column_of(heading)[0] for heading in headings if len(heading) < 100} - {None}
-            is_prose = delimiter == " " and 2 * len(names) < len(headings)
-            if (
-                len(names) >= 3
-                and not is_prose
-                and not any(heading.strip().isdigit() for heading in headings)
-            ):
-                try:
-                    places, units = _layout(headings)
-                except InputError as error:
-                    raise InputError(f"{path}:{above + 1}: {error}") from None
-                body = io.StringIO("".join(text.split("\n", above + 1)[above + 1 :]))
-                rows = _text_rows(_reader(body, delimiter), headings, places, path, above + 1)
-                return Table(rows, units, has_decimal_commas=delimiter == ";")
-    return None
-
-
-def _reader(stream: io.StringIO, delimiter: str) -> Any:
-    lines = (line.expandtabs(1).strip() for line in stream) if delimiter == " " else stream
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _text_rows(
-    reader: Any, headings: list[str], places: dict[str, int], path: Path, header_line: int
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """A header may come again, where files were joined."""
-    for cells in reader:
-        line = header_line + reader.line_num
-        if not "".join(cells).strip(" -:") or cells[0].startswith(("#", "```")) or cells == headings:
-            continue
-        if len(cells) <= max(places.values()) or any(cells[len(headings) :]):
+            self.places[name] = places[0]
+        if lacking := [" or ".join(needed) for needed in _NEEDED if not self.places.keys() & needed]:
             raise InputError(
-                f"{path}:{line}: this row has {len(cells)} cells, and the header has {len(headings)}. "
-                "Remove a line that is no run, and put a cell that holds the separator in quotes."
+                f"a table of runs needs a column {', and one '.join(lacking)}. It has {header.in_words()}. "
+                f"Say which is which, like --column {lacking[0].split()[0]}=HEADING."
             )
-        yield line, {name: cells[index] for name, index in places.items()}
+        lower = [heading.lower() for heading in header.headings]
+        for missing in (heading for heading in parameters if heading.lower() not in lower):
+            raise InputError(f"there is no column {quoted(missing)} among {header.in_words()}.")
+        self.parameters = {heading: lower.index(heading.lower()) for heading in parameters}
+        used = {*self.places.values(), *self.parameters.values()}
+        self.unused = [
+            heading
+            for place, heading in enumerate(header.headings)
+            if place not in used
+            and names[place] not in _DERIVED
+            and heading not in ("", "campaign", "inFlight")
+        ]
+        self.scales = {name: _scale(name, header.headings[place]) for name, place in self.places.items()}
 
 
-def record_of_row(row: dict[str, Any], table: Table, solver: str | None) -> Record:
+def _scale(name: str, heading: str) -> Decimal:
+    """What a number under this heading is multiplied by: 10^6, x1000 or millions, and a unit of time."""
+    kind, scale = SCHEMA.field(name).type, Decimal(1)
+    if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+        return scale
+    for word in _PLAIN_NOTE.sub(" ", re.sub(r"(^|\s)[x×*·] ?(?=1)", " ", read_heading(heading).note)).split():
+        power = re.fullmatch(r"(?:10(?:\^|\*\*)|1e)\{?([-+]?[0-9]{1,2})\}?|1(0*)", word)
+        if power or word in _FACTORS:
+            scale = scale.scaleb((int(power[1]) if power[1] else len(power[2])) if power else _FACTORS[word])
+        elif word in _UNITS_S and pa.types.is_floating(kind):
+            scale *= Decimal(_UNITS_S[word])
+        else:
+            raise InputError(
+                f"cannot tell what {quoted(word)} does to the numbers under {quoted(heading)}. Write a scale "
+                "like [10^6] or [ms], or remove it."
+            )
+    return scale
+
+
+def record_of_row(row: Row, columns: RunColumns, solver: str | None) -> Record:
     """What the table lacks is null. What follows from the sequence is recomputed, and must agree."""
     cells: Record = {}
-    for name, cell in row.items():
+    has_decimal_commas = ";" in row.text and row.text.count(";") >= len(row.cells) - 1
+    if len(row.cells) <= max(columns.places.values()):
+        raise InputError(
+            f"this row has {len(row.cells)} cells, and the header has {len(row.header.headings)}."
+        )
+    for name, place in columns.places.items():
         try:
-            if (value := _value(name, cell, table)) is not None:
+            if (
+                value := _value(name, row.cells[place], columns.scales[name], has_decimal_commas)
+            ) is not None:
                 cells[name] = value
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -152,6 +119,8 @@ def record_of_row(row: dict[str, Any], table: Table, solver: str | None) -> Reco
     for name, remedy in (("solver", "Add that column, or --solver NAME."), ("seed", "It tells runs apart.")):
         if name not in cells:
             raise InputError(f"the run has no {name}. {remedy}")
+    for heading, place in columns.parameters.items():
+        cells["solver"] = with_parameter(cells["solver"], heading, row.at(place))
     if not cells.keys() & {"cntProbe", "runtime"}:
         raise InputError("the run has neither cntProbe nor runtime")
     outcome = _outcome(cells)
@@ -207,28 +176,26 @@ def _bits(text: str, length: int | None, value: int | None) -> str:
     return decode(text, guess_notation(cleaned(text), length, value), length)
 
 
-def _value(name: str, cell: Any, table: Table) -> Any:
+def _value(name: str, cell: Any, scale: Decimal, has_decimal_commas: bool) -> Any:
     kind = SCHEMA.field(name).type
     if name == "improvements":
         return _improvements(cell)
     text = str(cell).strip()
-    if text.lower() in _MISSING and (name != "solver" or not text or cell is None):
+    if text.lower() in MISSING and (name != "solver" or not text or cell is None):
         return None
     if name in ("isCensored", "targetReached"):
         truth = _TRUTHS[text.lower()] if text.lower() in _TRUTHS else parse_count(text, maximum=2)
         return bool(truth) if name == "isCensored" else truth
     if pa.types.is_integer(kind):
+        is_decimal = has_decimal_commas and text.count(",") == 1 and ("e" in text.lower() or scale != 1)
+        text = text.replace(",", ".") if is_decimal else text
+        if scale != 1 and re.fullmatch(_DECIMAL, text.lower()):
+            return _whole(int((Decimal(text) * scale).to_integral_value()))
         if not isinstance(cell, str) or re.fullmatch("-?[0-9]{1,18}", text):
             return _whole(text if isinstance(cell, str) else cell, may_be_negative=name == "seed")
-        return parse_count(
-            text.replace(",", ".")
-            if table.has_decimal_commas and text.count(",") == 1 and "e" in text.lower()
-            else text
-        )
+        return _whole(int(parse_count(text) * scale))
     if pa.types.is_floating(kind):
-        return _seconds(
-            cell, text.replace(",", ".") if table.has_decimal_commas else text, table.units[name], name
-        )
+        return _seconds(cell, text.replace(",", ".") if has_decimal_commas else text, scale, name)
     if pa.types.is_timestamp(kind):
         try:
             moment = cell if isinstance(cell, datetime) else datetime.fromisoformat(text)
@@ -255,19 +222,19 @@ def _whole(cell: Any, *, may_be_negative: bool = False) -> int:
     return number
 
 
-def _seconds(cell: Any, text: str, unit: str, name: str) -> float | None:
+def _seconds(cell: Any, text: str, scale: Decimal, name: str) -> float | None:
     if name == "t_lmt" and text.lower() in ("inf", "infinite", "0", "0.0"):
         return None
     if re.fullmatch(r"[0-9]+,[0-9]+", text):
         raise InputError(f"{quoted(text)} is ambiguous. Write decimals with a point, like 2.4.")
-    if re.fullmatch(r"[0-9]*\.?[0-9]+(e[-+]?[0-9]{1,2})?", text.lower()):
-        return float(text) * parse_duration_s(f"1{unit}")
+    if re.fullmatch(_DECIMAL, text.lower()):
+        return float(Decimal(text) * scale)
     return cell.total_seconds() if hasattr(cell, "total_seconds") else parse_duration_s(text)
 
 
 def _improvements(cell: Any) -> list[Record] | None:
     """In CSV, they are JSON: [[value, cntProbe, runtime], ...]."""
-    if cell is None or (isinstance(cell, str) and cell.strip().lower() in _MISSING):
+    if cell is None or (isinstance(cell, str) and cell.strip().lower() in MISSING):
         return None
     try:
         steps = json.loads(cell) if isinstance(cell, str) else cell
