@@ -1,5 +1,6 @@
 """The `labsgrid` command: finds a subcommand, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
 import io
 import os
@@ -86,6 +87,8 @@ def cli() -> None:
 def main() -> None:
     # labsgrid does no heavy linear algebra, and a thread for each core can break a login node's limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for cycles after every 700 new objects doubles the time that a large table takes.
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a cluster's locale may be plain ASCII
         sys.stdout.reconfigure(errors="backslashreplace")
     cli(sys.argv[1:], prog_name="labsgrid")

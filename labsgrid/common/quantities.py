@@ -47,6 +47,14 @@ def _decimal(text: str) -> Decimal:
 
 def parse_count(text: str, minimum: int = 0, maximum: int = MAX_COUNT) -> int:
     """A whole number: 100, 1e9, 1_000 or 1,000,000."""
+    if (
+        text.isascii()
+        and text.isdigit()
+        and len(text) < 19
+        and text[0] != "0"
+        and minimum <= int(text) <= maximum
+    ):
+        return int(text)
     if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text.strip()):
         raise InputError(f"{quoted(text)} is ambiguous. Write it without the point.")
     value = _decimal(text)

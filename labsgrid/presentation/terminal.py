@@ -86,7 +86,7 @@ def table_lines(
     columns = []
     for index, header in enumerate(headers):
         cells = [_printable(row[index]) for row in rows]
-        columns.append(_Column(_printable(header), cells, max(map(cell_len, [header, *cells]))))
+        columns.append(_Column(_printable(header), cells, max(map(cell_len, {header, *cells}))))
     if width is None or _width_of(columns) <= width:
         return list(_drawn(columns))
     columns = [column for column in columns if not column.is_empty] or columns[:1]
@@ -149,7 +149,17 @@ def _drawn(columns: Sequence[_Column]) -> Iterator[str]:
     for line in range(-max(map(len, heads)), 0):
         yield joined([head[line] if -line <= len(head) else "" for head in heads])
     yield "─" * _width_of(columns)
+    plain = _GAP.join(
+        f"{{:{'<' if is_words else '>'}{one.width}}}"
+        for one, is_words in zip(columns, are_words, strict=True)
+    )
+    width = _width_of(columns)
     for row in zip(*(column.cells for column in columns), strict=True):
+        if (
+            len(text := plain.format(*row)) == width and text.isascii()
+        ):  # as nearly all rows of a long table are
+            yield text.rstrip()
+            continue
         cells = [column.lines_of(cell) for column, cell in zip(columns, row, strict=True)]
         for line in range(max(map(len, cells))):
             yield joined([cell[line] if line < len(cell) else "" for cell in cells])

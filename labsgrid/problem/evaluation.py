@@ -1,6 +1,7 @@
 """All that can be said of one sequence: its energy, its spellings, and its place in the bundled table."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -11,8 +12,8 @@ from labsgrid.problem.files.headings import Columns
 from labsgrid.problem.files.reading import read_sequences
 from labsgrid.problem.known import Known, KnownTable, Verdict
 from labsgrid.problem.notation_guess import guess_notation, warn_if_joined
-from labsgrid.problem.notations import NOTATIONS, decode, encode, spells_half
-from labsgrid.problem.sequence import Space, canonic, energy, is_skew, merit_factor, peak_sidelobe
+from labsgrid.problem.notations import decode, spellings, spells_half
+from labsgrid.problem.sequence import Space, canonic, is_skew, merit_factor, sidelobes, to_spins
 from labsgrid.problem.tables import Trust
 
 
@@ -113,8 +114,9 @@ def evaluate_listed(listed: Listed, file: str, table: KnownTable) -> ListedEvalu
 
 
 def _describe(bits: str, notation: str, from_half: bool, table: KnownTable) -> Evaluation:
-    value, skew = energy(bits), is_skew(bits)
-    spaces: tuple[Space, ...] = ("skew", "full") if skew else ("full",)
+    lobes, skew = sidelobes(to_spins(bits)), is_skew(bits)
+    value = int(lobes @ lobes)
+    standings, known, verdict = _place_in(table, len(bits), value, skew)
     return Evaluation(
         L=len(bits),
         energy=value,
@@ -123,13 +125,22 @@ def _describe(bits: str, notation: str, from_half: bool, table: KnownTable) -> E
         sequence=bits,
         canonic=canonic(bits),
         notation=notation,
-        notations={name: encode(bits, name) for name in NOTATIONS},
-        table=tuple(standing for space in spaces if (standing := _standing(table, len(bits), space, value))),
+        notations=spellings(bits),
+        table=standings,
         from_half=from_half,
-        known=table.columns(len(bits), "full"),
-        verdict=table.verdict_on(len(bits), value, skew),
-        psl=peak_sidelobe(bits),
+        known=known,
+        verdict=verdict,
+        psl=max(map(abs, lobes.tolist())),
     )
+
+
+@lru_cache(maxsize=4096)
+def _place_in(
+    table: KnownTable, length: int, value: int, skew: bool
+) -> tuple[tuple[Standing, ...], Known, Verdict]:
+    spaces: tuple[Space, ...] = ("skew", "full") if skew else ("full",)
+    standings = tuple(filter(None, (_standing(table, length, space, value) for space in spaces)))
+    return standings, table.columns(length, "full"), table.verdict_on(length, value, skew)
 
 
 def _standing(table: KnownTable, length: int, space: Space, value: int) -> Standing | None:

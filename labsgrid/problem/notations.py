@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 from labsgrid.common.errors import InputError, quoted, suggest
 from labsgrid.common.textfile import tidy
@@ -11,7 +10,7 @@ from labsgrid.problem.sequence import expand_skew, is_skew
 MAX_ELEMENTS = 40_000
 """The longest sequence that is read. Its energy takes about a second from the definition."""
 
-_RUN_DIGITS = "123456789abcdefghijklmnopqrstuvwxyz"
+_RUN_DIGITS = b"0123456789abcdefghijklmnopqrstuvwxyz".ljust(256)
 _DASHES = re.compile("[\u2010-\u2015\u2212\ufe63\uff0d]")
 _PYTHON_WRAPPING = re.compile(r"(?:np\.)?(?:array|tensor)\(|, dtype=[\w.]+|np\.(?:int|float)\d+\(([-.\d]+)\)")
 _ELEMENT_AS_FLOAT = re.compile(r"(?<![\w.])([01])\.0*(?:e\+0+)?(?![\w.])")
@@ -52,10 +51,6 @@ def _from_runs(runs: list[int]) -> str:
 
 def _runs(bits: str) -> list[int]:
     return list(map(len, bits.replace("01", "0 1").replace("10", "1 0").split()))
-
-
-def _half(bits: str) -> str:
-    return bits[: len(bits) // 2 + 1]
 
 
 def _read_run_length(text: str, _: int | None) -> str:
@@ -116,35 +111,36 @@ def _read_plus_minus(text: str, _: int | None) -> str:
     return _only(text, r"+,\-", "+ or -").translate(str.maketrans("-+", "01", ","))
 
 
-def _write_run_length(bits: str) -> str | None:
-    runs = _runs(bits)
-    return "".join(_RUN_DIGITS[run - 1] for run in runs) if max(runs) <= len(_RUN_DIGITS) else None
-
-
 def _write_hex(bits: str) -> str:
     return format(int(bits, 2), f"0{(len(bits) + 3) // 4}x")
 
 
-class _Notation(NamedTuple):
-    read: Callable[[str, int | None], str]
-    write: Callable[[str], str | None]
-
-
-NOTATIONS = {
-    "binary": _Notation(_read_binary, lambda bits: bits),
-    "plus_minus": _Notation(_read_plus_minus, lambda bits: bits.translate(str.maketrans("01", "-+"))),
-    "run_length": _Notation(_read_run_length, _write_run_length),
-    "run_length_spaced": _Notation(_read_decimal_runs, lambda bits: " ".join(map(str, _runs(bits)))),
-    "run_length_half": _Notation(
-        lambda text, length: expand_skew(_read_decimal_runs(text, length)),
-        lambda bits: ",".join(map(str, _runs(_half(bits)))) if is_skew(bits) else None,
-    ),
-    "hex_left": _Notation(lambda text, length: _padded_left(*_hex_digits(text, length)), _write_hex),
-    "hex_right": _Notation(_read_hex_right, lambda bits: _write_hex(bits + "0" * (-len(bits) % 4))),
-    "hex_half": _Notation(
-        _read_hex_half, lambda bits: "0x" + _write_hex(_half(bits)).upper() if is_skew(bits) else None
-    ),
+NOTATIONS: dict[str, Callable[[str, int | None], str]] = {
+    "binary": _read_binary,
+    "plus_minus": _read_plus_minus,
+    "run_length": _read_run_length,
+    "run_length_spaced": _read_decimal_runs,
+    "run_length_half": lambda text, length: expand_skew(_read_decimal_runs(text, length)),
+    "hex_left": lambda text, length: _padded_left(*_hex_digits(text, length)),
+    "hex_right": _read_hex_right,
+    "hex_half": _read_hex_half,
 }
+"""Each with its reader."""
+
+
+def spellings(bits: str) -> dict[str, str | None]:
+    """The text in each notation, or None where that cannot spell these bits."""
+    runs, half = _runs(bits), is_skew(bits) and bits[: len(bits) // 2 + 1]
+    return {
+        "binary": bits,
+        "plus_minus": bits.replace("0", "-").replace("1", "+"),
+        "run_length": bytes(runs).translate(_RUN_DIGITS).decode() if max(runs) < 36 else None,
+        "run_length_spaced": " ".join(map(str, runs)),
+        "run_length_half": ",".join(map(str, _runs(half))) if half else None,
+        "hex_left": _write_hex(bits),
+        "hex_right": _write_hex(bits + "0" * (-len(bits) % 4)),
+        "hex_half": "0x" + _write_hex(half).upper() if half else None,
+    }
 
 
 def decode(text: str, notation: str, length: int | None = None) -> str:
@@ -156,7 +152,7 @@ def decode(text: str, notation: str, length: int | None = None) -> str:
     check_length(length)
     plain = cleaned(text)
     try:
-        bits = NOTATIONS[notation].read(plain, length)
+        bits = NOTATIONS[notation](plain, length)
         if length == 2 * len(bits) - 1 and not notation.endswith("half"):
             bits = expand_skew(bits)
         if length is not None and len(bits) != length:
@@ -169,7 +165,7 @@ def decode(text: str, notation: str, length: int | None = None) -> str:
 
 def spells_half(text: str, notation: str, length: int) -> bool:
     """Whether `decode` had to add the second half."""
-    return notation.endswith("half") or len(NOTATIONS[notation].read(cleaned(text), length)) < length
+    return notation.endswith("half") or len(NOTATIONS[notation](cleaned(text), length)) < length
 
 
 def check_notation(notation: str) -> None:
@@ -187,4 +183,4 @@ def encode(bits: str, notation: str) -> str | None:
 
     Runs start with 0 by convention, so a sequence that starts with 1 is read back complemented.
     """
-    return NOTATIONS[notation].write(bits)
+    return spellings(bits)[notation]

@@ -16,6 +16,7 @@ from labsgrid.spec.keys.programs import Program
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _NUMBER = r"[0-9]{1,3}(?:[,_][0-9]{3}){1,6}|[0-9]{1,19}(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?"
 _ENDS_IN_NUMBER = re.compile(rf"[\s,;]({_NUMBER})$")
+_FEWEST_DIGITS = 7
 _WORD = re.compile(r"[=:]|\b[a-fA-F]*+[g-zG-Z][A-Za-z]*+\b")
 _PYTHONS_ARRAY = re.compile(r"\s*(\[|array|tensor|np\.)+(\(|np\.)")
 
@@ -43,7 +44,7 @@ def lines_to_read(text: str, program: Program, length: int) -> Iterator[str]:
 
 
 def _begins_with_a_count(line: str, length: int) -> bool:
-    """A number whose digits, taken as runs, give neither the sequence nor its half."""
+    """A short number, or one whose digits, taken as runs, give neither the sequence nor its half."""
     first = (line.split(None, 1) or [""])[0]
     if (
         len(first) < 3
@@ -52,7 +53,10 @@ def _begins_with_a_count(line: str, length: int) -> bool:
         or not first.strip("01")
     ):
         return False
-    return sum(first.encode()) - ord("0") * len(first) not in (length, length // 2 + 1)
+    return len(first) < _FEWEST_DIGITS or sum(first.encode()) - ord("0") * len(first) not in (
+        length,
+        length // 2 + 1,
+    )
 
 
 def unread_in(text: str, length: int) -> Iterator[str]:
@@ -150,5 +154,7 @@ def _readings(text: str, program: Program, length: int) -> list[str]:
 
 
 def _is_poor(text: str, bits: str) -> bool:
-    """A counter's digits may add up to the length by chance."""
-    return text.count(" ") < 4 and merit_factor(len(bits), energy(bits)) < LEAST_MERIT
+    """A counter's digits may add up to the length by chance: 272 is half of the optimum of L=21."""
+    return len(text) < _FEWEST_DIGITS or (
+        text.count(" ") < 4 and merit_factor(len(bits), energy(bits)) < LEAST_MERIT
+    )

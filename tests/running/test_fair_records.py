@@ -89,7 +89,7 @@ def test_a_lower_sequence_that_was_not_read_leaves_no_record(tmp_path):
 
 
 def test_progress_lines_are_passed_over_and_no_counter_is_a_sequence(tmp_path):
-    lines = f"seq -f 'step %g of walk 3' 50000; seq 9000; echo {FAIR}; seq 50000; echo {BEST}"
+    lines = f"seq -f 'step %g of walk 3' 50000; seq 9000; echo {FAIR}; seq 3410000 3420000; echo {BEST}"
     (record,), _ = perform(spec_of(tmp_path, lines, t_lmt="5m"))
     assert [step["value"] for step in record["improvements"]] == [98, 26]
 

@@ -8,16 +8,21 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
+_MOST_ITEMS_INDENTED = 1000
+
 
 def _jsonable(value: Any) -> Any:
+    if value is None or isinstance(value, str | int):
+        return value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
+        value = {name: getattr(value, name) for name in _names_of(type(value))}
+    if isinstance(value, dict | Mapping):
         return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_jsonable(item) for item in value]
@@ -28,9 +33,28 @@ def _jsonable(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+@cache
+def _names_of(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def _json_line(value: Any) -> str:
+    try:
+        return json.dumps(
+            value,
+            default=lambda one: {name: getattr(one, name) for name in _names_of(type(one))},
+            allow_nan=False,
+        )
+    except (TypeError, ValueError):  # it holds a NaN, a time or a path
+        return json.dumps(_jsonable(value), allow_nan=False)
+
+
 def print_json(value: Any) -> None:
     """Dataclasses become objects; NaN and infinity, which JSON lacks, become null."""
-    click.echo(json.dumps(_jsonable(value), indent=2, allow_nan=False))
+    if isinstance(value, list) and len(value) > _MOST_ITEMS_INDENTED:  # indenting takes ten times as long
+        click.echo("[\n" + ",\n".join(map(_json_line, value)) + "\n]")
+    else:
+        click.echo(json.dumps(_jsonable(value), indent=2, allow_nan=False))
 
 
 def terminal_width(*, err: bool = False) -> int | None:

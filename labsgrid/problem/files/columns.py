@@ -102,17 +102,21 @@ class SequenceColumns:
     def stated_by(self, row: Row) -> Stated:
         return Stated.of((name, row.at(place)) for name, place in self._stated)
 
+    def _notation_of(self, row: Row, heading: str) -> str | None:
+        """Only hex needs its heading to be read rightly. Papers use the other names loosely."""
+        named = (row.at(self._notation_place), read_heading(heading).word.replace("hex", "hex_"))
+        return next((name for name in named if name in NOTATIONS and name not in PLAIN), None)
+
     def read(self, row: Row, length_above: int | None) -> list[Listed]:
         """Of several named columns, the first that is filled."""
         places = [place for place in self._named if row.at(place)][:1] or filter(row.at, self._unnamed)
-        found = []
+        own, found = self.stated_by(row), []
+        stated = own if own.length else own._replace(length=length_above)
         for place in places:
-            if not (re.search("[-+0-9]", row.at(place)) or any(self.stated_by(row))):
-                continue  # a note below a row
-            heading, stated = self._header.headings[place], self.stated_by(row).over(Stated(length_above))
-            # Only hex needs its heading to be read rightly. Papers use the other names loosely.
-            named = (row.at(self._notation_place), read_heading(heading).word.replace("hex", "hex_"))
-            notation = self._notation or next((n for n in named if n in NOTATIONS and n not in PLAIN), None)
-            listed = read_one(row.line, without_remarks(row.at(place)), stated, notation, self._length)
-            found.append(listed._replace(column=heading))
+            text, heading = row.at(place), self._header.headings[place]
+            # Anything else is a note below a row.
+            if any(own) or re.search("[-+0-9]", text):
+                notation = self._notation or self._notation_of(row, heading)
+                listed = read_one(row.line, without_remarks(text), stated, notation, self._length)
+                found.append(Listed(*listed[:-1], heading))
         return found

@@ -36,7 +36,7 @@ def read_energies(path: Path) -> list[Energy]:
     rows = {item.line: item for item in items if isinstance(item, Row)}
     found = list(_stated(items, path))
     try:
-        with warnings.catch_warnings(action="ignore" if found else "default", category=LabsgridWarning):
+        with warnings.catch_warnings(action="ignore" if found else None, category=LabsgridWarning):
             sequences = Reader(str(path)).read(items) if rows or not found else []
     except NoSequenceError as error:
         if (

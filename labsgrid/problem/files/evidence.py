@@ -214,5 +214,5 @@ def _numbers(text: str) -> list[Decimal]:
 
 def without_remarks(text: str) -> str:
     """`3 1 1, skew-symmetric,` less its words."""
-    remark = re.search(r"[, ]\(?[^\W\d_]{2}\D*+$", text[-100:])
+    remark = not text.isdigit() and re.search(r"[, ]\(?[^\W\d_]{2}\D*+$", text[-100:])
     return text[: -len(remark[0])].rstrip(", ") if remark and re.search("[g-z]", remark[0].lower()) else text

@@ -20,6 +20,8 @@ _DECORATION = re.compile(
 
 def one_to_a_line(lines: Lines) -> Lines:
     """Lines that only rule a table come back empty."""
+    if all(len(text) != 1 and not text.strip("01") for _, text in lines):
+        return lines
     lines = _with_elements_joined([(number, _DECORATION.sub("", text)) for number, text in lines])
     lines = [
         (number, "" if is_rule else text)
