@@ -74,7 +74,7 @@ def test_exactly_the_sequences_are_read(text, expected):
         ),
         ("a,b,c,d\n1,0,1,1\n0,0,1,0\n", "no column of sequences"),
         ('{"samples": 100, "bits": 10110}', "no column of sequences"),
-        (f"E,one,two\n2,{B13},{MIRROR}\n", "f:1: both 'one' and 'two' hold sequences.*--column"),
+        (f"E,one,two\n2,{B13},{MIRROR}\n", "f:1: both 'one' and 'two' may hold the sequences.*--column"),
     ],
 )
 def test_what_is_not_certain_is_refused_with_the_flag_that_settles_it(text, message):

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -229,13 +230,13 @@ def test_a_table_in_any_notation_gives_its_energies(sequences, notation, gap):
 
 
 @settings(max_examples=200)
-@pytest.mark.filterwarnings("ignore::labsgrid.LabsgridWarning")
 @given(
     st.lists(st.sampled_from([*'0123+-.,;\t\n\n #[]{}"=:|', "0001101", "13", "L", "E", "bits", "<table>"]))
 )
 def test_any_text_gives_sequences_or_a_clear_error(pieces):
     try:
-        assert all(set(one.bits) <= {"0", "1"} for one in sequences_in("".join(pieces), "f", None, None))
+        with warnings.catch_warnings(action="ignore", category=LabsgridWarning):
+            assert all(set(one.bits) <= {"0", "1"} for one in sequences_in("".join(pieces), "f", None, None))
     except InputError as error:
         assert str(error).startswith("f:") and "\n" not in str(error)
 

@@ -8,7 +8,6 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ def _jsonable(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = {name: getattr(value, name) for name in _names_of(type(value))}
+        value = _fields_of(value)
     if isinstance(value, dict | Mapping):
         return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -33,19 +32,18 @@ def _jsonable(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-@cache
-def _names_of(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def _fields_of(value: Any) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in value.__dataclass_fields__}
 
 
 def _json_line(value: Any) -> str:
     try:
         return json.dumps(
             value,
-            default=lambda one: {name: getattr(one, name) for name in _names_of(type(one))},
+            default=_fields_of,
             allow_nan=False,
         )
-    except (TypeError, ValueError):  # it holds a NaN, a time or a path
+    except (AttributeError, TypeError, ValueError):  # it holds a NaN, a time or a path
         return json.dumps(_jsonable(value), allow_nan=False)
 
 

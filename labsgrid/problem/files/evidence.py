@@ -3,8 +3,9 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from decimal import Decimal
+from enum import IntEnum
 from typing import NamedTuple
 
 from labsgrid.common.errors import InputError, LabsgridWarning
@@ -16,14 +17,8 @@ from labsgrid.problem.sequence import energy, merit_factor
 LEAST_MERIT = 2
 """Numbers that are read as runs or hex give about 1, and almost never this."""
 PLAIN = ("binary", "plus_minus")
-_NUMBER = re.compile(r"(0|[1-9][0-9]{0,11})(?:[.,]([0-9]{1,20}))?[*†‡.:)]?")
 WORD = re.compile(r"(?<!\w)(?![0-9a-fA-F]++\b)[^\W\d_]{2}")
-_SPIN = r"[-+]?1(?:\.0*+)?+(?![\w.])"
-_ELEMENTS = re.compile(
-    rf"(?<![\w.+-])(?:(?:0b)?[01]{{3,}}+|[-+]{{3,}}+|{_SPIN}(?:[ ,]++{_SPIN}){{2,}}+"
-    r"|[-+](?:[ ,]++[-+](?!\w)){4,}+)(?![\w+-]|\.[0-9])|\[[01][01., ]{4,}+\]"
-)
-_MOST_LEADING_NUMBERS, _MOST_CELLS = 4, 12
+ROUND = re.compile("1[01]{0,2}000+|10+")
 
 
 class Listed(NamedTuple):
@@ -36,180 +31,104 @@ class Listed(NamedTuple):
     stated: Stated
     column: str | None = None
 
-    @property
-    def is_confirmed(self) -> bool:
-        return self.stated.energy is not None and energy(self.bits) == self.stated.energy
 
-    @property
-    def is_good(self) -> bool:
-        return merit_factor(len(self.bits), energy(self.bits)) >= LEAST_MERIT
-
-
-def read_one(line: int, text: str, stated: Stated, notation: str | None, length: int | None) -> Listed:
-    """`length` is the user's, and must hold. A stated length that does not is the file's fault."""
-    is_bits = notation is None and "0" in text and not text.strip("01") and 2 <= len(text) <= MAX_ELEMENTS
-    if is_bits and (length or stated.length) in (None, len(text)):
-        return Listed(line, text, "binary", False, stated)
-
-    def read_at(length: int | None) -> Listed:
-        name = notation or guess_notation(text, length, stated.energy)
-        bits = decode(text, name, length)
-        return Listed(line, bits, name, spells_half(text, name, len(bits)), stated)
-
-    try:
-        return read_at(length or stated.length)
-    except InputError:
-        if not length and stated.length:
-            with contextlib.suppress(InputError):
-                return read_at(None)
-        raise
+class Evidence(IntEnum):
+    NONE = 0
+    WEAK = 1
+    """It counts only among its like."""
+    FORM = 2
+    ENERGY = 3
 
 
-def tried(text: str, stated: Stated, notation: str | None, length: int | None) -> Listed | None:
-    """A reading that may be wrong, and so raises and says nothing. A bare number is never hex."""
-    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=LabsgridWarning):
-        listed = read_one(0, text, stated, notation, length)
-        return (
-            None
-            if not notation and "hex" in listed.notation and re.fullmatch("[1-9][0-9 ]*", text)
-            else listed
+class Given(NamedTuple):
+    """What the user has said of all sequences."""
+
+    notation: str | None = None
+    length: int | None = None
+
+    def read(self, line: int, text: str, stated: Stated) -> Listed:
+        """The user's length must hold. A stated length that does not is the file's fault."""
+        is_bits = (
+            not self.notation and "0" in text and not text.strip("01") and 2 <= len(text) <= MAX_ELEMENTS
         )
-    return None
+        if is_bits and (self.length or stated.length) in (None, len(text)):
+            return Listed(line, text, "binary", False, stated)
 
+        def read_at(length: int | None) -> Listed:
+            name = self.notation or guess_notation(text, length, stated.energy)
+            bits = decode(text, name, length)
+            return Listed(line, bits, name, spells_half(text, name, len(bits)), stated)
 
-def is_round(text: str) -> bool:
-    return bool(re.fullmatch("1[01]{0,2}000+|10+", text))
+        try:
+            return read_at(self.length or stated.length)
+        except InputError:
+            if not self.length and stated.length:
+                with contextlib.suppress(InputError):
+                    return read_at(None)
+            raise
+
+    def tried(self, text: str, stated: Stated) -> Listed | None:
+        """A reading that may be wrong, and so raises and says nothing. A bare number is never hex."""
+        with (
+            contextlib.suppress(InputError),
+            warnings.catch_warnings(action="ignore", category=LabsgridWarning),
+        ):
+            listed = self.read(0, text, stated)
+            is_a_number = "hex" in listed.notation and re.fullmatch("[1-9][0-9 ]*", text)
+            return None if is_a_number and not self.notation else listed
+        return None
+
+    def weigh(
+        self, text: str, listed: Listed | None, numbers: Sequence[Decimal] = (), *, alone: bool
+    ) -> Evidence:
+        """A short reading agrees with some number by chance, so beside other things it needs more."""
+        has_form = is_unmistakable(text, alone=alone)
+        if listed is None or (ROUND.fullmatch(text) and not self.notation):
+            return Evidence.FORM if has_form else Evidence.NONE
+        size, value = len(listed.bits), energy(listed.bits)
+        has_length = size in (*numbers, listed.stated.length, self.length)
+        has_energy = value == listed.stated.energy or list(numbers).count(Decimal(value)) > (value == size)
+        is_plain, is_good = listed.notation in PLAIN, merit_factor(size, value) >= LEAST_MERIT
+        if has_energy and (alone or size >= 5 or (is_plain and has_length)):
+            return Evidence.ENERGY
+        if listed.from_half and is_plain and size not in (listed.stated.length, self.length):
+            return Evidence.NONE
+        if alone:
+            has_form |= bool(self.notation) or (has_length and not (text.isdigit() and len(text) < 4))
+            has_form |= is_good and (len(re.split("[ ,]+", text)) >= 5 or bool(re.search("[a-zA-Z]", text)))
+        if has_form or (has_length and len(text) >= 5 and (is_plain or (is_good and size >= 10))):
+            return Evidence.FORM
+        return Evidence.WEAK if has_length or (alone and is_good and len(text) > 2) else Evidence.NONE
 
 
 def is_unmistakable(text: str, *, alone: bool) -> bool:
-    """Bits or signs that no number or ruled line could be. Beside other things, that takes more of them."""
+    """Bits or signs that no number or ruled line could be."""
     if text.strip("01"):
-        if len(text) > 10 * MAX_ELEMENTS or not re.search("[-+01].*[-+01]", text[:200]):
-            return False
         try:
             text = cleaned(text)
         except InputError:
             return False
     elements = re.split("[ ,]+", text)
+    solid, sizes = "".join(elements), list(map(len, elements))
     if set(elements) <= {"1", "+1", "-1"} and set(elements) != {"1"}:
-        return len(elements) >= 3 - alone
-    if not (solid := "".join(elements)).strip("+-"):
-        return len(solid) >= 2 if alone else len(solid) >= 5 and "+" in solid
-    if solid.removeprefix("0b").strip("01") or is_round(text):
+        return len(elements) >= (2 if alone else 7)
+    if not solid.strip("+-"):
+        return len(solid) >= 2 if alone else len(solid) >= 7 and "+" in solid
+    if solid.removeprefix("0b").strip("01") or ROUND.fullmatch(text):
         return False
-    if len(elements) > 1:  # single elements, or equal groups of them
-        sizes = list(map(len, elements))
-        return (
-            "0" in solid
-            and len(set(sizes[:-1])) == 1
-            and sizes[-1] <= sizes[0] <= 10
-            and len(solid) >= (3 if alone else 10)
-        )
-    return len(solid) >= (10 if not alone else 3 if solid[0] == "0" else 5)
+    is_grouped = len(set(sizes[:-1])) == 1 and sizes[-1] <= sizes[0] <= 10 and "0" in solid
+    if len(elements) > 1 and not (
+        is_grouped
+        or (alone and all(re.fullmatch("0[01]{4,}|(?!1[01]{0,2}0+$)[01]{10,}", one) for one in elements))
+    ):
+        return False
+    return len(solid) >= (10 if not alone else 3 if solid[0] == "0" or is_grouped else 5)
 
 
 def looks_like_a_sequence(text: str) -> bool:
     """Enough to tell the user that it was passed over."""
-    digits = r"(?!10+\b)[01]{5,}+(?![\w.])|[0-9a-fA-F]{16}|(?:[0-9]{1,2}[ ,]++){6}"
+    digits = r"(?!10+\b)[01]{5,}+(?![\w.])|[0-9a-fA-F]{16}|(?:[0-9]{1,2}[ ,]++){6}|(?:-?1[ ,]++){3}-1"
     return bool(re.search(rf"(?<![\w.])(?:{digits})|[-+]{{4}}\+", text))
-
-
-class Beside(NamedTuple):
-    """A sequence among the numbers of a line without a header. `shape` is alike for the rows of one table."""
-
-    listed: Listed
-    numbers: list[Decimal]
-    shape: tuple[int, int]
-    is_sure: bool
-
-
-def readings_in(text: str, stated: Stated, notation: str | None, length: int | None) -> list[Beside]:
-    """Bits and signs are known by their form. Anything else is read at a length that the line gives."""
-    found = list(_ELEMENTS.finditer(text)) if notation in (None, *PLAIN) else []
-    plain = [
-        one
-        for one in found
-        if is_unmistakable(one[0], alone=False) and len(re.findall("[01]|[-+](?!1)", one[0])) >= 7
-    ]
-    by_form = []
-    for match in plain or found[:_MOST_CELLS]:
-        before = _numbers(text[: match.start()][-200:])
-        numbers = [*before, *_numbers(text[match.end() :][:200])]
-        if listed := tried(match[0], stated, notation, length):
-            value, size = energy(listed.bits), len(listed.bits)
-            # The number may be a length only if the energy bears that out.
-            whole = tried(match[0], Stated(2 * size - 1), notation, None) if 2 * size - 1 in numbers else None
-            if (
-                whole
-                and size >= 4
-                and not (length or is_round(match[0]))
-                and value not in numbers
-                and energy(whole.bits) in numbers
-            ):
-                listed = whole._replace(stated=stated)
-            agrees = (
-                listed.is_confirmed
-                or len(listed.bits) in (*numbers, stated.length, length)
-                or (value in numbers and size >= 5)
-            )
-            is_sure = bool(plain) or (agrees and not is_round(match[0]) and (size >= 5 or value in numbers))
-            by_form.append(Beside(listed, numbers, (len(before), len(numbers)), is_sure))
-    if any(one.is_sure and one.listed.notation == "binary" for one in by_form):
-        return [one for one in by_form if one.is_sure]
-    by_length = list(_at_a_given_length(text, stated, notation, length))
-    confirmed = [one for one in by_length if one.is_sure]
-    return confirmed[:1] or [one for one in by_form if one.is_sure] or [*by_length, *by_form][:1]
-
-
-def _at_a_given_length(
-    text: str, stated: Stated, notation: str | None, length: int | None
-) -> Iterator[Beside]:
-    """One cell, or all that follows the first few numbers."""
-    marked = re.search("[\t;|&]", text)
-    gap = marked[0] if marked else "," if re.match(r"\s*[0-9]+,", text) else " "
-    cells = [cell.strip(' "') for cell in text.split(gap) if cell.strip()]
-    spans = [(first, first + 1) for first in range(min(len(cells), _MOST_CELLS))]
-    spans += [(first, len(cells)) for first in range(1, min(_MOST_LEADING_NUMBERS + 1, len(cells) - 1))]
-    # In prose, or in a line that may be runs as a whole, a short reading agrees with some number by chance.
-    least = (
-        10
-        if re.fullmatch(r"[0-9]{1,2}([ ,]++[0-9]{1,2})*+", text)
-        or WORD.search("".join(cells[:1]) if marked else text)
-        else 5
-    )
-    for first, end in spans:
-        sequence, others = without_remarks(gap.join(cells[first:end])), [*cells[:first], *cells[end:]]
-        numbers = _numbers("\t".join(others)) if len(others) <= _MOST_CELLS else []
-        lengths = [Decimal(given)] if (given := length or stated.length) else numbers[:2]
-        for given in (int(one) for one in lengths if len(sequence) > 2 and one == int(one) and others):
-            if listed := tried(sequence, Stated(given, None), notation, given) or _by_energy(
-                sequence, given, numbers
-            ):
-                rest = numbers if numbers.count(Decimal(given)) > 1 else [n for n in numbers if n != given]
-                is_sure = energy(listed.bits) in (*rest, stated.energy) and given >= least
-                if not (listed.from_half and listed.notation in PLAIN) or is_sure:
-                    is_whole = (
-                        len(sequence) >= 5 and given >= 10 and (listed.notation in PLAIN or listed.is_good)
-                    )
-                    yield Beside(
-                        listed._replace(stated=stated), numbers, (first, len(numbers)), is_sure or is_whole
-                    )
-
-
-def _by_energy(text: str, length: int, numbers: list[Decimal]) -> Listed | None:
-    """Where several notations fit."""
-    readings = (
-        tried(text, Stated(length, int(one)), None, length) for one in numbers if one == int(one) != length
-    )
-    return next(filter(None, readings), None)
-
-
-def _numbers(text: str) -> list[Decimal]:
-    """A comma is a decimal one only where other marks part the cells."""
-    found = map(
-        _NUMBER.fullmatch, re.split(r"[\s;|&=\"]+" if re.search("[\t;|&]", text) else r"[\s,=\"]+", text)
-    )
-    return [Decimal(one[1] + f".{one[2]}" * bool(one[2])) for one in found if one]
 
 
 def without_remarks(text: str) -> str:

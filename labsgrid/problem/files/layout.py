@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 
-from labsgrid.problem.files.evidence import is_round
+from labsgrid.problem.files.evidence import ROUND
 from labsgrid.problem.files.markup import Lines
 
 _RULE = re.compile(r"[-=_*:|─━\s,;\"]*")
@@ -33,7 +33,9 @@ def one_to_a_line(lines: Lines) -> Lines:
         counts = re.fullmatch(r"\s*([1-9][0-9]*)(?:\s+([0-9]+))?\s*", text)
         if counts and len(counts[1]) < 6 and int(counts[1]) == _element_count(below):
             parted.append((number, f"# L={counts[1]}" + (f" E={counts[2]}" if counts[2] else "")))
-        elif len(cells) > 1 and all(re.fullmatch(_SOLID, cell) and not is_round(cell) for cell in cells):
+        elif len(cells) > 1 and all(
+            re.fullmatch(_SOLID, cell) and not ROUND.fullmatch(cell) for cell in cells
+        ):
             parted += [(number, part) for cell in cells for part in (cell, "")]
         else:
             parted.append((number, text))
