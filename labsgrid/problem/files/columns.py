@@ -5,7 +5,14 @@ import re
 from collections.abc import Sequence
 
 from labsgrid.common.errors import InputError, quoted
-from labsgrid.problem.files.evidence import PLAIN, Evidence, Given, Listed, without_remarks
+from labsgrid.problem.files.evidence import (
+    PLAIN,
+    Evidence,
+    Given,
+    Listed,
+    looks_like_a_sequence,
+    without_remarks,
+)
 from labsgrid.problem.files.headings import LOOSE, SEQUENCE, Header, Row, read_heading
 from labsgrid.problem.files.stated import STATED, Stated
 from labsgrid.problem.notations import NOTATIONS
@@ -37,7 +44,7 @@ class SequenceColumns:
             both = " and ".join(quoted(header.headings[place]) for place in rivals[:2])
             raise InputError(f"both {both} may hold the sequences. Choose with --column.")
         self.is_empty = not (self._named or self._unnamed)
-        unread = (place for place in (*self._named[1:], *alike) if place not in self._unnamed)
+        unread = (place for place in (*self._named[1:], *unnamed) if place not in self._unnamed)
         self.passed_over = [header.headings[place] for place in unread if self._differs(place)]
 
     def _is_firm(self, place: int) -> bool:
@@ -59,7 +66,8 @@ class SequenceColumns:
         alone = self._header.names[place] == SEQUENCE or self._header.headings[place].startswith("[")
         weights = [Evidence.NONE]
         for row in (row for row in self._rows if row.at(place)):
-            weight = self._given.weigh(row.at(place), self._tried(row, place), alone=alone)
+            has_spins = isinstance(row.cells[place], list) and -1 in row.cells[place]
+            weight = self._given.weigh(row.at(place), self._tried(row, place), alone=alone or has_spins)
             is_text = isinstance(row.cells[place], str | list)
             weights.append(weight if is_text or weight == Evidence.ENERGY else Evidence.NONE)
         return sorted(weights)[(len(weights) + 1) // 2 if len(weights) > 1 else 0]
@@ -67,7 +75,11 @@ class SequenceColumns:
     def _differs(self, place: int) -> bool:
         """Whether it holds other sequences than are read, and not the same in another notation."""
         first = next(iter(self._named or self._unnamed), None)
-        pairs = ((self._tried(row, place), self._tried(row, first)) for row in self._rows)
+        pairs = (
+            (self._tried(row, place), self._tried(row, first))
+            for row in self._rows
+            if looks_like_a_sequence(row.at(place))
+        )
         return any(
             own and own.notation in PLAIN and not (read and energy(read.bits) == energy(own.bits))
             for own, read in pairs

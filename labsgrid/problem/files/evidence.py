@@ -96,7 +96,9 @@ class Given(NamedTuple):
         if alone:
             has_form |= bool(self.notation) or (has_length and not (text.isdigit() and len(text) < 4))
             has_form |= is_good and (len(re.split("[ ,]+", text)) >= 5 or bool(re.search("[a-zA-Z]", text)))
-        if has_form or (has_length and len(text) >= 5 and (is_plain or (is_good and size >= 10))):
+        if has_form or (
+            has_length and len(text) >= 4 + text.isdigit() and (is_plain or (is_good and size >= 10))
+        ):
             return Evidence.FORM
         return Evidence.WEAK if has_length or (alone and is_good and len(text) > 2) else Evidence.NONE
 

@@ -12,10 +12,10 @@ _ELEMENT = re.compile(r"[\[\"]?([-+]|[-+]?1|0)(\.0*(e\+0+)?)?[\]\"]?[,;]*")
 _NUMBERED_ELEMENT = re.compile(rf"[a-z_#\[(]*([0-9]{{1,5}})[\])]?[\s,;=:]+({_ELEMENT.pattern})")
 _SOLID = r"[01]{5,}|[-+]{5,}"
 _DECORATION = re.compile(
-    r"^\s*(?:[-*•] +(?=[01]{3,}\s*$)|\w++\s*+<-\s*+c(?=\())"
+    r"^\s*(?:[-*•] +(?=[01]{3,}\s*$)|[0-9]+[.)] +(?=[01]{3}|[-+]{3})|\w++\s*+<-\s*+c(?=\())"
     r"|/\*[^*]*+\*/|^\s*[;!]+ +[A-Za-z][^;]*$"
 )
-"""A bullet, the name that R gives to a list, and comments of other languages."""
+"""A bullet or an item's number, the name that R gives to a list, and comments of other languages."""
 
 
 def one_to_a_line(lines: Lines) -> Lines:

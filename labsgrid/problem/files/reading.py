@@ -192,7 +192,7 @@ class Reader:
         if (
             looks_like_a_sequence(text)
             or (has_reading and not WORD.search(text))
-            or re.fullmatch(r"(?!10+$)\w{7,}", text)
+            or re.fullmatch(r"(?![1-9][0-9]{0,5}$|10+$)\w{3,}", text)
         ):
             self._passed_over.add(self._line)
         if not (self._refusal or WORD.search(text)):
