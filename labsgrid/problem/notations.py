@@ -12,12 +12,14 @@ MAX_ELEMENTS = 40_000
 
 _RUN_DIGITS = b"0123456789abcdefghijklmnopqrstuvwxyz".ljust(256)
 _DASHES = re.compile("[\u2010-\u2015\u2212\ufe63\uff0d]")
+_PLAIN_FORMS = {0xAD: ""} | {0xFEE0 + ord(plain): plain for plain in "+.0123456789"}
+"""A soft hyphen, and the full-width digits of East Asian keyboards."""
 _PYTHON_WRAPPING = re.compile(r"(?:np\.)?(?:array|tensor)\(|, dtype=[\w.]+|np\.(?:int|float)\d+\(([-.\d]+)\)")
 _ELEMENT_AS_FLOAT = re.compile(r"(?<![\w.])([01])\.0*(?:e\+0+)?(?![\w.])")
 
 
 def plain_signs(text: str) -> str:
-    return _DASHES.sub("-", tidy(text)).replace("\u00ad", "").replace("\uff0b", "+")
+    return tidy(text) if text.isascii() else _DASHES.sub("-", tidy(text)).translate(_PLAIN_FORMS)
 
 
 def cleaned(text: str) -> str:

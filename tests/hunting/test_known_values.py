@@ -79,6 +79,7 @@ def test_added_sequences_are_checked_and_keep_their_source(tmp_path):
         ("L,E\n61,222\n", "a.csv:2: E=222 is below the proven full optimum"),
         ("L,E,space\n700,38002,skew\n", "a.csv:2: no sequence of the even"),
         ("L,E,sequence\n13,10,0000011001010\n", "a.csv:2: E=10 is stated"),
+        ("L,E\n,38000\n", "a.csv:2: the row has an energy and no L"),
         ("L,source\n701,A paper\n", "needs the header"),
     ],
 )

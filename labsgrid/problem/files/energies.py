@@ -80,12 +80,14 @@ def _stated(items: Items, path: Path) -> Iterator[Energy]:
                 _cell(item, "L"),
                 COMMENT.split(_cell(item, "valueBest", "valueTarget", "valueKnown"))[0],
             )
-            if length and value and re.search(r"\d", length + value):
+            if value and re.search(r"\d", length + value):
                 yield _checked(length, value, _cell(item, "space"), path, item.line)
 
 
 def _checked(length_text: str, energy_text: str, space: str, path: Path, line: int) -> Energy:
     try:
+        if not length_text:
+            raise InputError("the row has an energy and no L. Add it, or remove the row.")
         length, value = (parse_count(text.strip(" *†‡$'")) for text in (length_text, energy_text))
         if length < MIN_LENGTH or not length // 2 <= value <= length**3 // 3:
             raise InputError(f"no sequence of L={length} has E={value}. Check the row and the header.")
@@ -103,7 +105,9 @@ def read_known_values(files: Files) -> list[KnownValue]:
         for row in read_energies(path):
             is_of_skew = is_skew(row.sequence) if row.sequence else row.space == "skew"
             spaces: tuple[Space, ...] = ("full", "skew") if is_of_skew else ("full",)
-            source = " ".join((row.source or path.name).split())[:_LONGEST_SOURCE]
+            source = "".join(filter(str.isprintable, " ".join((row.source or path.name).split())))[
+                :_LONGEST_SOURCE
+            ]
             for space in spaces:
                 _check_possible(row.length, space, row.energy, f"{path}:{row.line}")
                 values.append(KnownValue(row.length, space, row.energy, "added", source, row.sequence))
