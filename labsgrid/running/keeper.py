@@ -24,7 +24,7 @@ GRACE_S = 1.0
 """To print a result after TERM. A program that is told its limit has as long again to end by itself."""
 _FILTERS = (b"sed", b"awk", b"gawk", b"mawk", b"grep", b"cut", b"tr", b"tee", b"cat", b"head", b"tail")
 """These get no TERM, so that they pass on what they hold when their input ends."""
-_IDLE_SHARE, _GATHER_S = 0.002, 0.0005
+_IDLE_SHARE, _GATHER_S, _FLOOD_BYTES = 0.002, 0.0005, 2048
 STALL_S = 3.0
 """Whatever was off the processor for longer than this was suspended, not merely sharing it."""
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
@@ -198,16 +198,17 @@ class _Keeper:
                 return False
             self._read_clocks()
             self._held_s += (self._wall_s - before_s) * is_full
-            for descriptor in ready:
-                self._take(descriptor)
+            taken = sum(self._take(descriptor) for descriptor in ready)
             self._reap()
             if is_over():
                 return True
             if not self._pending and self._wall_s - self._said_s >= tick_s:
                 self._say(TICK)
             with contextlib.suppress(BlockingIOError):
-                del self._pending[: os.write(1, self._pending[: 2**16])]
-            if ready:  # waking for each line would cost a verbose program more than its printing does
+                del self._pending[: os.write(1, self._pending)]
+            if (
+                0 < taken < 32 * _FLOOD_BYTES
+            ):  # waking for each line would cost a verbose program more than its printing does
                 time.sleep(_GATHER_S)
 
     @property
@@ -251,12 +252,14 @@ class _Keeper:
         self._cpu_s, self._wall_s, self._read_s = self._cpu_s + more_cpu_s, self._wall_s + more_wall_s, now_s
         self._memory_bytes = max(self._memory_bytes, memory_bytes)
 
-    def _take(self, descriptor: int) -> bool:
-        """A terminal gives only 4 KB at a time."""
+    def _take(self, descriptor: int) -> int:
+        """A terminal gives only 4 KB at a time, and takes a moment to fill again."""
         pieces: list[bytes] = []
         try:
             while len(pieces) < 64 and pieces[-1:] != [b""]:
                 pieces.append(os.read(descriptor, 2**16))
+                if len(pieces[-1]) > _FLOOD_BYTES:
+                    select.select([descriptor], [], [], _GATHER_S)
         except BlockingIOError:
             pass
         except OSError:
@@ -271,7 +274,7 @@ class _Keeper:
             self._unended = unended if len(unended) <= MAX_LINE_BYTES else b"\0"
             if lines:
                 self._say(LINES, lines)
-        return bool(data)
+        return len(data)
 
     def _say(self, kind: bytes, text: bytes = b"") -> None:
         times = (self._cpu_s, self._wall_s, self._memory_bytes)

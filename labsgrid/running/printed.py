@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import filterfalse
 from typing import NamedTuple
 
 from labsgrid.common.errors import InputError, LabsgridError, quoted
@@ -18,7 +19,8 @@ _NUMBER = r"[0-9]{1,3}(?:[,_][0-9]{3}){1,6}|[0-9]{1,19}(?:\.[0-9]*)?(?:[eE][-+]?
 _ENDS_IN_NUMBER = re.compile(rf"[\s,;]({_NUMBER})$")
 _FEWEST_DIGITS = 7
 _WORD = re.compile(r"[=:]|\b[a-fA-F]*+[g-zG-Z][A-Za-z]*+\b")
-_PYTHONS_ARRAY = re.compile(r"\s*(\[|array|tensor|np\.)+(\(|np\.)")
+_WORD_BUT_NO_ARRAY = re.compile(rf"(?!\s*(?:\[|array|tensor|np\.)+(?:\(|np\.)).*?(?:{_WORD.pattern})")
+_ELEMENTS_AS_ONES = bytes.maketrans(b"0+-", b"111")
 
 
 class Printed(NamedTuple):
@@ -35,7 +37,8 @@ def lines_to_read(text: str, program: Program, length: int) -> Iterator[str]:
     lines = (_COLOUR.sub("", text) if "\x1b" in text else text).split("\n")
     if program.pattern:
         return filter(re.compile(program.pattern).search, lines)
-    wordless = (line for line in lines if not _WORD.search(line) or _PYTHONS_ARRAY.match(line))
+    has_arrays = "array(" in text or "tensor(" in text or "[np." in text
+    wordless = filterfalse((_WORD_BUT_NO_ARRAY.match if has_arrays else _WORD.search), lines)
     return (
         wordless
         if program.notation
@@ -61,7 +64,7 @@ def _begins_with_a_count(line: str, length: int) -> bool:
 
 def unread_in(text: str, length: int) -> Iterator[str]:
     """Bits or signs of the very length, wherever they stand in a line."""
-    if "0" in text or "+" in text:
+    if b"1" * length in text.encode(errors="replace").translate(_ELEMENTS_AS_ONES):
         for found in re.finditer(rf"[01+-]{{{length}}}", text):
             around = text[max(found.start() - 1, 0) : found.end() + 1]
             if length >= 10 and re.fullmatch(
