@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import labsgrid
@@ -18,12 +19,13 @@ def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
     spec, records = labsgrid.load_spec(folder.with_suffix(".yaml")), rows(folder)
     wanted = [(cell.solver, cell.length, seed) for cell in spec.cells() for seed in spec.seeds]
     # A run that was extended also keeps its records at the earlier limits.
-    longest = {row["L"]: row["t_lmt"] for row in sorted(records, key=lambda row: row["t_lmt"])}
-    assert spec.goes_in_rounds or set(longest.values()) == {max(spec.t_lmts_s)}
+    reached = {row["L"]: row["t_lmt"] for row in sorted(records, key=lambda row: row["t_lmt"])}
+    longest = reached if spec.goes_in_rounds else dict.fromkeys(reached, max(spec.t_lmts_s))
     final = [row for row in records if row["t_lmt"] == longest[row["L"]]]
     assert [(row["solver"], row["L"], row["seed"]) for row in final] == sorted(wanted)
     for length, bits, value in {(row["L"], row["coordBest"], row["valueBest"]) for row in records}:
-        assert (len(bits), labsgrid.energy(bits)) == (length, value)
+        spins = np.array([2 * int(bit) - 1 for bit in bits])
+        assert (len(bits), np.square(np.correlate(spins, spins, "full")[length:]).sum()) == (length, value)
         assert plain_is_skew(bits) or spec.series[0].space == "full"
     assert labsgrid.verify(folder).problems == ()
 
@@ -34,10 +36,8 @@ def test_the_first_seeds_repeat_their_beginnings(folder):
     """Each run starts from the sequence that its seed gives, and makes the same improvements."""
     probes = 3 * 10**8
     firsts = list({row["L"]: row for row in rows(folder) if row["seed"] == 1}.values())
-    if firsts[0]["solver"] in (
-        "lssHunt",
-        "lConstructed",
-    ):  # nearly each of its lengths would be compiled anew
+    # Nearly each length of these two would be compiled anew.
+    if firsts[0]["solver"] in ("lssHunt", "lConstructed"):
         firsts = [firsts[0], firsts[-1]]
     for row in firsts:
         again = labsgrid.solve(

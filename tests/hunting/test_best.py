@@ -97,7 +97,9 @@ def test_what_lies_below_the_public_values_can_be_bundled_and_hides_none(tmp_pat
     bounded = (DATA / "inputs" / "found-301.txt").read_text().strip()
     folder, public = folder_of(tmp_path / "r", "0" * 13, good, bounded), best_known(len(good), "full").energy
     text = printed(folder, "--only-below", "--out", out)
-    assert "below (1)" in text and "December 2026" in text and "record" not in text
+    assert (
+        "below (1)" in text and "December 2026" in text and "record" not in text.replace("record table", "")
+    )
     with with_own_finds(monkeypatch, out.read_text()):
         (find,) = labsgrid.best(folder, only_below=True)
         assert (find.L, find.valueKnown, find.valueOwn) == (len(good), public, plain_energy(good))

@@ -97,6 +97,7 @@ def test_the_constants_are_the_fitted_ones():
 
 def test_held_out_runs_bear_the_forecasts_out():
     checks = fit.checks()
-    hunts = checks.query("solver == 'lssHunt' and source != 'both sides'")
-    assert hunts["L"].nunique() == 8 and fit.rms(hunts["error"]) < 0.05
+    hunts = checks.query("solver == 'lssHunt' and source == 'pilot of 1/100'")
+    assert hunts["L"].nunique() == 8 and hunts["reach"].min() >= 100 and fit.rms(hunts["error"]) < 0.05
+    assert checks.query("solver == 'lssHunt' and source == 'pilot of 1/1000'")["ceiling"].all()
     assert checks["held"].mean() >= 0.9 and checks["hits held"].mean() >= 0.9

@@ -25,6 +25,5 @@ if __name__ == "__main__":
             piped_s = time.monotonic() - began_s
             trial = labsgrid.try_program({"solvers": [program], "L": 21, "seeds": 1, "t_lmt": 600}, t_lmt=600)
             watched_s = trial.record["wallclock"]
-            print(
-                f"{way}: {LINES / watched_s:,.0f} lines a second, {watched_s / piped_s:.2f} times as long as into a pipe"
-            )
+            pace, ratio = LINES / watched_s, watched_s / piped_s
+            print(f"{way}: {pace:,.0f} lines a second, {ratio:.2f} times as long as into a pipe")

@@ -131,7 +131,7 @@ def test_seeds_differ_and_runs_share_nothing(name):
         first.until(probes)
         second.until(probes)
     assert first.outcome() == Driven(name, length, 1).until(8000).outcome()
-    assert first.init != second.init
+    assert (first.init == second.init) == (name == "lConstructed")  # which begins at the lowest construction
 
 
 @pytest.mark.slow

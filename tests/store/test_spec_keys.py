@@ -61,7 +61,8 @@ def test_runs_from_other_starts_are_never_pooled(tmp_path):
     [
         ("00010\n", "has no sequence for L = 13"),
         ("0000011001010\n0000000000011\n", "starts.txt:2: .*not skew-symmetric"),
-        ("13 7 0000011001010\n", "starts.txt:1: E=7 is stated"),
+        ("L E sequence\n13 7 0000011001010\n", "starts.txt:2: E=7 is stated"),
+        ("13 6 0000011001010\n13 7 0000011001010\n", "starts.txt:2: E=7 is stated"),
     ],
 )
 def test_wrong_starts_are_refused(tmp_path, text, message):
@@ -69,6 +70,13 @@ def test_wrong_starts_are_refused(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text("solvers: lssOrel\nL: 13\nseeds: 1\nt_lmt: 1s\ninit: starts.txt\n")
     with pytest.raises(InputError, match=f"s.yaml:5: init: .*{message}"):
         load_spec(tmp_path / "s.yaml")
+
+
+def test_a_number_beside_a_start_that_may_be_a_seed_or_a_wrong_energy_is_warned_of(tmp_path):
+    (tmp_path / "starts.txt").write_text("13 7 0000011001010\n")
+    keys = {"solvers": "lssOrel", "L": 13, "seeds": 1, "t_lmt": 1, "init": str(tmp_path / "starts.txt")}
+    with pytest.warns(LabsgridWarning, match="no number beside the sequences is their energy"):
+        assert load_spec(keys).starts == {13: ("0000011001010",)}
 
 
 def test_the_folder_keeps_each_spec_as_written_and_plan_takes_it(tmp_path):

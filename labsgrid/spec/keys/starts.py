@@ -1,13 +1,14 @@
 """A spec's `init`: the sequences that runs start from."""
 
+import contextlib
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from labsgrid.common.errors import InputError, LabsgridWarning, listed
+from labsgrid.common.errors import InputError, listed
 from labsgrid.problem.constructions.windows import skew_windows, windows
+from labsgrid.problem.files.evidence import Listed
 from labsgrid.problem.files.reading import read_sequences
 from labsgrid.problem.sequence import energy, expand_skew, is_skew, to_bits
 from labsgrid.spec.spec import Series
@@ -55,14 +56,16 @@ def read_starts(path: Path, series: Iterable[Series]) -> dict[int, tuple[str, ..
     return {length: tuple(starts[length]) for length in sorted(lengths)}
 
 
+def _read(path: Path, lengths: set[int]) -> list[Listed]:
+    """One L settles what the file alone cannot: hex, halves and wrapped lines."""
+    if len(lengths) == 1:
+        with contextlib.suppress(InputError):
+            return read_sequences(path, length=min(lengths))
+    return read_sequences(path)
+
+
 def _sequences(path: Path, lengths: set[int], skew_lengths: set[int]) -> list[tuple[int, int, str]]:
-    try:
-        with warnings.catch_warnings(action="ignore", category=LabsgridWarning):
-            # One L settles what the file alone cannot: hex, halves and wrapped lines.
-            found = read_sequences(path, length=min(lengths)) if len(lengths) == 1 else []
-    except InputError:
-        found = []
-    found = found or read_sequences(path)
+    found = _read(path, lengths)
     whole = {len(one.bits) for one in found}
     sequences = []
     for one in found:
