@@ -35,13 +35,16 @@ def test_every_run_of_the_spec_is_there_and_its_sequence_is_true(folder):
 def test_the_first_seeds_repeat_their_beginnings(folder):
     """Each run starts from the sequence that its seed gives, and makes the same improvements."""
     probes = 3 * 10**8
-    firsts = list({row["L"]: row for row in rows(folder) if row["seed"] == 1}.values())
+    seed = min(row["seed"] for row in rows(folder))
+    in_order = sorted(rows(folder), key=lambda row: (row["L"], row["cntProbe"]))
+    firsts = list({row["L"]: row for row in in_order if row["seed"] == seed}.values())
     # Nearly each length of these two would be compiled anew.
     if firsts[0]["solver"] in ("lssHunt", "lConstructed"):
         firsts = [firsts[0], firsts[-1]]
     for row in firsts:
+        limit = min(probes, row["cntProbe"])
         again = labsgrid.solve(
-            row["L"], solver=row["solver"], target=row["valueTarget"], probe_lmt=min(probes, row["cntProbe"])
+            row["L"], solver=row["solver"], seed=seed, target=row["valueTarget"], probe_lmt=limit
         )
         assert again["coordInit"] == row["coordInit"]
         assert course(again)[1] == [step for step in course(row)[1] if step[1] <= again["cntProbe"]]
@@ -51,8 +54,10 @@ def test_the_first_seeds_repeat_their_beginnings(folder):
 def test_the_readme_counts_the_lengths_at_which_the_records_are_below_the_table():
     results = FOLDERS[0].parent
     hunted = labsgrid.best([results / "beyond", results / "soft"], neighbours=8, only_below=True)
-    lengths = {find.L for find in (*hunted, *labsgrid.best(FOLDERS, only_below=True))}
+    lengths = {find.L for find in (*hunted, *labsgrid.best(FOLDERS)) if find.verdict == "below"}
     stated = re.search(
         r"\*\*(\d+) lengths\*\* from (\d+) to (\d+)", (results.parent / "README.md").read_text()
     )
     assert tuple(map(int, stated.groups())) == (len(lengths), min(lengths), max(lengths))
+    manual = (results.parent / "docs" / "performance.md").read_text()
+    assert f"{len(lengths)} lengths, of which {sum(length >= 650 for length in lengths)} lie" in manual
