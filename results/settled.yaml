@@ -3,6 +3,6 @@ solvers: [lssOrel_8]
 L: {from: 101, to: 141, step: 2}
 seeds: 50
 target: none
-stop: {settled: 15}
+stop: {settled: 10}
 clock: cpu
 checkpoint_every: 1m

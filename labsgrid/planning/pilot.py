@@ -115,6 +115,8 @@ class _Trial:
             given_up_s = time.monotonic() + _IDLE_FACTOR * (self._run_s + _PROGRAM_START_S)
             with closing(ProgramSearch(run, program, limits, self._spec.start_of(run))) as search:
                 while not search.is_over(limits) and time.monotonic() < given_up_s:
+                    if search.was_silent_until_its_limit:
+                        break
                     search.advance(limits)
                 self.spent_s += max(search.cpu_s, search.wall_s / _IDLE_FACTOR) + _PROGRAM_START_S
                 longest_s = min(self._share_s, self._spec.t_lmts_s[-1] or self._share_s)

@@ -123,6 +123,10 @@ class ProgramSearch:
     def _is_last(self, limits: Limits) -> bool:
         return limits.t_lmt_s == self._last_limits.t_lmt_s
 
+    @property
+    def was_silent_until_its_limit(self) -> bool:
+        return self._failure is not None and self._is_in_grace and self._best is None
+
     def advance(self, limits: Limits) -> None:
         """Follow the program for about `SLICE_S`."""
         if self._failure:

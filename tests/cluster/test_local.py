@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -18,10 +19,9 @@ import pytest
 from distributed import Client, Security
 
 import labsgrid
-from labsgrid.cluster import commands
 from labsgrid.cluster.address import new_key, read_address, security_for
 from labsgrid.common.errors import LabsgridWarning
-from labsgrid.problem.known import Known
+from labsgrid.problem.known import KnownTable
 from labsgrid.report.contents import Contents
 from labsgrid.report.tables import tables
 from labsgrid.store.facts import read_facts
@@ -253,12 +253,12 @@ def test_purged_files_are_written_anew_and_the_users_dask_settings_stay_out(tmp_
 
 
 @pytest.mark.slow
-def test_a_find_is_pointed_out_only_below_the_published_bound(tmp_path, monkeypatch):
-    spec = {"solver": "lssOrel", "L": 21, "seeds": 1, "t_lmt": "1m"}  # it ends at E=26
-    monkeypatch.setattr(commands, "known", lambda *_: Known(valueKnown=34, valueBound=26))
+def test_a_find_is_pointed_out_only_below_the_best_known_value(tmp_path, monkeypatch):
+    spec = {"solver": "lssOrel", "L": 21, "seeds": 1, "t_lmt": "1m", "target": 26}
     with warnings.catch_warnings():
         warnings.simplefilter("error", LabsgridWarning)
         labsgrid.run(spec, out=tmp_path, workers=1)
-    monkeypatch.setattr(commands, "known", lambda *_: Known(valueKnown=34, valueBound=30))
-    with pytest.warns(LabsgridWarning, match=r"E=26 at L=21, better than the bundled table \(30\)"):
+    best = KnownTable.best
+    monkeypatch.setattr(KnownTable, "best", lambda *given: replace(best(*given), energy=30))
+    with pytest.warns(LabsgridWarning, match=r"better than the best known .*E=26 at L=21, against 30"):
         labsgrid.run(spec | {"seeds": 2}, out=tmp_path, workers=1)

@@ -51,7 +51,13 @@ def test_without_a_pilot_the_papers_own_values_are_unknown_and_not_hopeless():
 def test_a_pilot_calls_none_of_the_papers_own_values_hopeless():
     cells = labsgrid.plan(TERTIARY, pilot=8).cells  # with less, a busy machine makes too few probes
     assert len(cells) == 19 and not any(cell.hopeless for cell in cells)
-    assert all(cell.valueBestLow <= cell.valueBest <= cell.valueTarget for cell in cells)
+    for cell in cells:
+        assert cell.ceiling if cell.hits is None else cell.valueBestLow <= cell.valueBest <= cell.valueTarget
+
+
+def test_an_energy_that_rests_on_the_papers_model_says_so():
+    (cell,) = labsgrid.plan(spec(L=161, target="none"), pilot=0.2).cells
+    assert (cell.valueBest, cell.basis) == (1512, "published model")
 
 
 def test_a_pilot_keeps_to_its_budget_and_names_what_it_left_out():

@@ -140,8 +140,9 @@ def _with_energy(found: Forecast, evidence: Evidence, series: Series, tail: Tail
     chances = -np.expm1(-np.exp(np.minimum(log_expected, 50))) @ (_WEIGHTS / _WEIGHTS.sum())
     ceiling, why = _ceiling(evidence, series, tail)
     # Where the cost of one energy is known better than by the tail, that holds for the energy too.
-    laws = [(series.target, found.law, whole)]
-    if optimum := published.likely_optimum(series.length, series.space):
+    laws, to_optimum = [(series.target, found.law, whole)], None
+    optimum = published.likely_optimum(series.length, series.space)
+    if optimum and found.law is not None:  # else it is unknown how soon the runs end
         to_optimum = _to_target(evidence, replace(series, target=optimum.energy), tail, whole)
         laws.insert(0, (optimum.energy, to_optimum.law, budget))
     sure = 0.0
@@ -158,6 +159,10 @@ def _with_energy(found: Forecast, evidence: Evidence, series: Series, tail: Tail
     is_ceiling = value <= ceiling and not (optimum and ceiling == optimum.energy) and ceiling != sure
     times = _rounded(budget / tail.probes)
     grounds = f"The best energy rests on {_energies_in_words(tail)}; these runs make {times} times as many."
+    source, reach = _source(evidence, series, tail), f"{times}x"
+    if to_optimum and optimum and value == sure == optimum.energy != series.target:
+        grounds = to_optimum.grounds.replace("The hits rest", "The best energy rests")
+        source, reach = to_optimum.basis, to_optimum.reach or reach
     caution = (
         f"The energy is a ceiling and no estimate: {why}." if is_ceiling and why not in found.caution else ""
     )
@@ -165,9 +170,9 @@ def _with_energy(found: Forecast, evidence: Evidence, series: Series, tail: Tail
     can_improve = lowest and (ceiling < lowest or (optimum and lowest <= optimum.energy and optimum.proven))
     return replace(
         found,
-        basis=_source(evidence, series, tail) if series.target is None else found.basis,
+        basis=source if series.target is None else found.basis,
         grounds=f"{found.grounds} {grounds}".strip(),
-        reach=", ".join(filter(None, (found.reach, f"{times}x"))),
+        reach=", ".join(filter(None, (found.reach, reach))),
         caution=f"{found.caution} {caution}".strip(),
         energy=(max(value, ceiling), low, max(high, ceiling)),
         is_ceiling=is_ceiling,
