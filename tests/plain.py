@@ -1,9 +1,11 @@
 """Independent answers, written straight from the definitions and sharing no code with labsgrid."""
 
+from operator import mul
+
 
 def plain_energy(bits):
     s = [1 if bit == "1" else -1 for bit in bits]
-    return sum(sum(s[i] * s[i + k] for i in range(len(s) - k)) ** 2 for k in range(1, len(s)))
+    return sum(sum(map(mul, s, s[k:])) ** 2 for k in range(1, len(s)))
 
 
 def plain_is_skew(bits):

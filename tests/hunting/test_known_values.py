@@ -25,6 +25,7 @@ def empty_folder(tmp_path, monkeypatch):
     (tmp_path / "newer.csv").write_text(NEWER)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("known", "expected"),
     [("none", [(4250, "bound"), (8698, "bound")]), ("newer.csv", [(4202, "added"), (8698, "bound")])],

@@ -56,8 +56,8 @@ def test_a_pilot_calls_none_of_the_papers_own_values_hopeless():
 
 
 def test_an_energy_that_rests_on_the_papers_model_says_so():
-    (cell,) = labsgrid.plan(spec(L=161, target="none"), pilot=0.2).cells
-    assert (cell.valueBest, cell.basis) == (1512, "published model")
+    (cell,) = labsgrid.plan(spec(target="none"), pilot=0.2).cells
+    assert (cell.valueBest, cell.basis) == (1275, "published model")
 
 
 def test_a_pilot_keeps_to_its_budget_and_names_what_it_left_out():

@@ -175,6 +175,7 @@ def hunt(tmp_path_factory):
     return write_report(folder / "r", known=folder / "newer.csv", lengths=[900]), labsgrid.best(folder / "r")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The runs are better")
 def test_a_hunt_opens_with_its_wins_and_copies_them_by_keyboard_on_a_phone(browser, hunt):
     page, finds = hunt
