@@ -66,7 +66,8 @@ def test_a_pilot_keeps_to_its_budget_and_names_what_it_left_out():
     assert trial.cpu_s == pytest.approx(0.55, rel=0.2) and len(trial.untried) == 15
     result = expect(resolved, pilot=trial)
     assert any("no time for 15 of 20" in note for note in result.notes)
-    assert sum(cell.basis == "pilot" for cell in result.cells) == 5
+    assert sum(cell.basis == "pilot" for cell in result.cells) == 2  # the others are by the paper's model
+    assert all(cell.valueBest for cell in result.cells)
 
 
 def test_a_plug_in_has_a_pilot(tmp_path):
