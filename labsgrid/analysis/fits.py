@@ -15,7 +15,7 @@ from labsgrid.analysis.forecasts.unsaved import read_so_far, unsaved_runs
 from labsgrid.analysis.goals import goal_name, space_of_series, with_like_targets
 from labsgrid.analysis.growth import ASSUMED_SCATTER, Line, bends, line_through_means, line_through_runs
 from labsgrid.analysis.published import canonic_solutions
-from labsgrid.analysis.records import Source, folder_paths, load, select, warn
+from labsgrid.analysis.records import Source, folders_in, load, select, warn
 from labsgrid.analysis.series import (
     SERIES_COLUMNS,
     VARIABLES,
@@ -108,7 +108,7 @@ def warn_of_short_lengths(series: Series, keeps_short: bool) -> None:
 def load_for_models(source: Source, columns: Sequence[str]) -> pd.DataFrame:
     """As `load`, with a row for each run that an unfinished campaign had under way and did not save."""
     parts = [load(source, columns)]
-    for folder in () if isinstance(source, pd.DataFrame) else folder_paths(source):
+    for folder in folders_in(source):
         with warnings.catch_warnings(action="ignore", category=LabsgridWarning):  # `load` has given them
             results = read_results(folder, [])
             # In rounds, most runs without a record wait for their turn, and have no unsaved work.

@@ -86,15 +86,19 @@ def folder_paths(folders: Folders) -> list[Path]:
     return list({Path(folder).resolve(): Path(folder) for folder in given}.values())
 
 
+def folders_in(source: Source) -> list[Path]:
+    """A table of records has none."""
+    return [] if isinstance(source, pd.DataFrame) else folder_paths(source)
+
+
 def warn_of_programs_in(source: Source) -> None:
-    for folder in () if isinstance(source, pd.DataFrame) else folder_paths(source):
+    for folder in folders_in(source):
         warn_of_programs(ResultsFolder.existing(folder))
 
 
 def known_table(source: Source, files: Files = ()) -> KnownTable:
     """With the values that these files add, and those that the folders' specs added."""
-    folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
-    specs = filter(None, (ResultsFolder.existing(folder).read_spec() for folder in folders))
+    specs = filter(None, (ResultsFolder.existing(folder).read_spec() for folder in folders_in(source)))
     return KnownTable([*read_known_values(files), *(value for spec in specs for value in spec.known_values)])
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from labsgrid.analysis.records import (
     Folder,
     Source,
-    folder_paths,
+    folders_in,
     known_table,
     load,
     optional_float,
@@ -68,7 +68,7 @@ def best(
     reach, count = parse_count(str(neighbours)), parse_count(str(top), minimum=1)
     if reach > MOST_NEIGHBOURS:
         raise InputError(f"{reach} neighbours are too many. Ask for at most {MOST_NEIGHBOURS}.")
-    folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
+    folders = folders_in(source)
     tasks = load(source, _COLUMNS) if isinstance(source, pd.DataFrame) else _read(folders)
     repeats, needed = repeats_by_length(tasks), repeats_to_settle(folders)
     table = known_table(source, known)

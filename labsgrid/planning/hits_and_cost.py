@@ -167,7 +167,7 @@ def _cells(
         else:
             found = forecast(evidence, series, runs, probes, first_hit=spec.stop == "first_hit")
         if ending and (model := ending.to_optimum) and found.basis == NO_TARGET:
-            grounds = model.grounds.replace("The hits rest", "The time to settle rests")
+            grounds = model.grounds_for("The time to settle")
             found = replace(found, basis=model.basis, grounds=grounds, reach=model.reach)
         if found.probes is not None and speed:
             hours = found.probes / speed * (load if spec.clock == "wall" else 1) / 3600

@@ -20,7 +20,14 @@ from labsgrid.analysis.growth import Line
 from labsgrid.analysis.model_checks import ModelCheck, model_checks
 from labsgrid.analysis.predictions import optimum_chance
 from labsgrid.analysis.published import space_of
-from labsgrid.analysis.records import Source, folder_paths, known_table, load, streams_of, warn_of_programs_in
+from labsgrid.analysis.records import (
+    Source,
+    folders_in,
+    known_table,
+    load,
+    streams_of,
+    warn_of_programs_in,
+)
 from labsgrid.analysis.series import SERIES_COLUMNS, Series, Variable, series_of
 from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.analysis.summaries import Summary, summarise, warn_of_pooling
@@ -124,7 +131,7 @@ class Contents:
 
     @cached_property
     def folders(self) -> list[Path]:
-        return [] if isinstance(self._source, pd.DataFrame) else folder_paths(self._source)
+        return folders_in(self._source)
 
     @cached_property
     def outlook(self) -> list[Outlook]:

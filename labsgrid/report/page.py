@@ -8,9 +8,8 @@ from importlib.resources import files as package_files
 from pathlib import Path
 
 import jinja2
-import pandas as pd
 
-from labsgrid.analysis.records import Folder, Source, folder_paths, warn
+from labsgrid.analysis.records import Folder, Source, folders_in, warn
 from labsgrid.common.errors import InputError, LabsgridWarning, listed
 from labsgrid.common.files import write_atomically
 from labsgrid.common.version import __version__
@@ -47,7 +46,7 @@ def write_report(
     `lengths` are those that get figures of their own: by default all, or 60 of them, evenly spread.
     The files `known` add to the table of best values.
     """
-    folders = [] if isinstance(source, pd.DataFrame) else folder_paths(source)
+    folders = folders_in(source)
     path = Path(out) if out is not None else (folders[0] if len(folders) == 1 else Path()) / _DEFAULT_NAME
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LabsgridWarning)

@@ -30,7 +30,7 @@ _SHARE_OF_ROOM_IN_PROBES = 0.75
 """The time that probes will take is an estimate, so they approach the end of the budget in steps."""
 
 State = Literal["searching", "settled", "at its limit", "hit", "out of budget"]
-_GOING = ("searching", "out of budget")
+GOING_STATES = ("searching", "out of budget")
 
 
 @dataclass
@@ -148,7 +148,7 @@ class Rounds:
         return [run for run in length.runs if not self._has_ended(self._furthest[run])]
 
     def is_going_on(self, run: Run) -> bool:
-        return self.lengths[run.length].state in _GOING and not self._has_ended(self._furthest[run])
+        return self.lengths[run.length].state in GOING_STATES and not self._has_ended(self._furthest[run])
 
     def most_s(self) -> float | None:
         """The time that each run will have reached, if no other length ends sooner and leaves it more."""
@@ -158,7 +158,9 @@ class Rounds:
 
     def left_max_s(self) -> float | None:
         """What the runs that go on may yet take. None if no time bounds it."""
-        going = [run for one in self.lengths.values() if one.state in _GOING for run in self.going_on(one)]
+        going = [
+            run for one in self.lengths.values() if one.state in GOING_STATES for run in self.going_on(one)
+        ]
         by_caps_s = sum((self._top.t_lmt_s or math.inf) - self._spent_s_of.get(run, 0.0) for run in going)
         left_s = min(by_caps_s, (self._spec.budget_s or math.inf) - self.spent_s)
         return max(0.0, left_s) if left_s < math.inf else None
@@ -277,7 +279,7 @@ class Rounds:
         return step_at_most(room, _FINE_STEPS) if room > 0 else 0.0
 
     def _even_share_s(self) -> float:
-        going = [one for one in self._lengths.values() if one.state in _GOING]
+        going = [one for one in self._lengths.values() if one.state in GOING_STATES]
         spent_s = [
             self._amount(self._furthest[run]) * pace_s
             for length in going

@@ -52,6 +52,10 @@ class Forecast:
     improve_chance: float | None = None
     """Of an energy below the lowest of the runs so far."""
 
+    def grounds_for(self, figure: str) -> str:
+        """For another figure that follows from the hits."""
+        return self.grounds.replace("The hits rest", f"{figure} rests")
+
 
 def probes_within(limits: Limits, speed: float | None, load_factor: float) -> float | None:
     """What one run may make. `speed` is in probes for each CPU second."""
@@ -161,7 +165,7 @@ def _with_energy(found: Forecast, evidence: Evidence, series: Series, tail: Tail
     grounds = f"The best energy rests on {_energies_in_words(tail)}; these runs make {times} times as many."
     source, reach = _source(evidence, series, tail), f"{times}x"
     if to_optimum and optimum and value == sure == optimum.energy != series.target:
-        grounds = to_optimum.grounds.replace("The hits rest", "The best energy rests")
+        grounds = to_optimum.grounds_for("The best energy")
         source, reach = to_optimum.basis, to_optimum.reach or reach
     caution = (
         f"The energy is a ceiling and no estimate: {why}." if is_ceiling and why not in found.caution else ""

@@ -62,8 +62,8 @@ def outlook(folder: str | PathLike[str]) -> list[Outlook]:
                 return []
             evidence = Models(folder).evidence
             begun = [one for one in ledger.series() if (one.solver, one.length) in evidence.runs]
-            unfinished = [one for one in begun if _seeds_left(ledger, spec, one)][:MOST_SERIES]
-            return [_outlook(evidence, ledger, spec, one) for one in unfinished]
+            unfinished = [(one, left) for one in begun if (left := _seeds_left(ledger, spec, one))]
+            return [_outlook(evidence, ledger, spec, one, left) for one, left in unfinished[:MOST_SERIES]]
     except LabsgridError:
         return []
     except Exception as error:
@@ -76,8 +76,8 @@ def _seeds_left(ledger: Ledger, spec: Spec, series: Series) -> list[int]:
     return [run.seed for run in runs if ledger.has_more_to_search(run)]
 
 
-def _outlook(evidence: Evidence, ledger: Ledger, spec: Spec, series: Series) -> Outlook:
-    runs, left = evidence.runs[series.solver, series.length], _seeds_left(ledger, spec, series)
+def _outlook(evidence: Evidence, ledger: Ledger, spec: Spec, series: Series, left: list[int]) -> Outlook:
+    runs = evidence.runs[series.solver, series.length]
     traced, target = runs.seeds[runs.longest], series.target
     hits = int(np.isin(traced[runs.passages(target)[1]], spec.seeds).sum()) if target is not None else 0
     so_far = (series.solver, series.length, target, len(spec.seeds), len(left), hits, runs.lowest)

@@ -13,6 +13,7 @@ from labsgrid.common.quantities import format_duration
 from labsgrid.problem.known import BUNDLED
 from labsgrid.problem.sequence import merit_factor
 from labsgrid.problem.tables import Trust
+from labsgrid.spec.rounds import GOING_STATES
 from labsgrid.spec.task import Effort, Run
 from labsgrid.store.folder import Folder
 from labsgrid.store.ledger import Ledger
@@ -218,7 +219,7 @@ def _core_hours_left_max(ledger: Ledger, efforts: list[Effort], budget_used_s: f
 def share_done(status: Status) -> float:
     """Runs under way count by their share of the limit, or four-day runs would leave it at 0 for days."""
     if status.state != "finished" and (status.budget_hours or status.repeats_to_settle):
-        ended = sum(best.state not in ("searching", "out of budget") for best in status.best)
+        ended = sum(best.state not in GOING_STATES for best in status.best)
         used = (status.budget_hours_used or 0) / (status.budget_hours or math.inf)
         return min(1.0, max(used, ended / max(1, len(status.best))))
     return min(1.0, (status.done + sum(run.share_of_limit for run in status.runs)) / max(1, status.total))
