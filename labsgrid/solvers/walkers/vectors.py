@@ -31,8 +31,12 @@ def shuffle(builder: Any, left: Any, right: Any, numbers: list[int]) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_I32, len(numbers)), numbers))
 
 
-def _joined(builder: Any, left: Any, right: Any) -> Any:
-    return shuffle(builder, left, right, list(range(2 * left.type.count)))
+def joined(builder: Any, pieces: list[Any]) -> Any:
+    """One vector from 1, 2, 4, ... of the same type."""
+    while pieces[1:]:
+        both = list(range(2 * pieces[0].type.count))
+        pieces = [shuffle(builder, *pieces[at : at + 2], numbers=both) for at in range(0, len(pieces), 2)]
+    return pieces[0]
 
 
 @intrinsic
@@ -82,7 +86,7 @@ def weighted_sum(_: Any, first: Any, second: Any, low_weights: Any, weights: Any
         for start, factors in zip(range(0, first.count, 16), values[2:], strict=False):
             numbers = [byte + side for byte in order[start : start + 16] for side in (0, first.count)]
             sums.append(_sum_pairs(builder, factors, shuffle(builder, values[0], values[1], numbers)))
-        return _joined(builder, *sums) if sums[1:] else sums[0]
+        return joined(builder, sums)
 
     return Lanes(16, first.count)(first, first, low_weights, weights), emit
 
