@@ -31,11 +31,10 @@ from labsgrid.cluster.verdicts import judge
 from labsgrid.common import patience
 from labsgrid.common.errors import InputError, LabsgridError, LabsgridWarning, listed
 from labsgrid.common.files import FileError, make_folder, remove_file
-from labsgrid.common.machine import usable_cores
 from labsgrid.problem.known import BUNDLED, CAVEAT
 from labsgrid.running.program_doubts import warn_of_programs
 from labsgrid.spec.profile import Profile
-from labsgrid.spec.spec import Spec, check_limits_fit_job
+from labsgrid.spec.spec import Spec, check_limits_fit_job, local_cores
 from labsgrid.spec.specfile import SpecLike, load_spec
 from labsgrid.store.facts import Fact, FactReader, write_facts
 from labsgrid.store.folder import Folder
@@ -160,8 +159,7 @@ def _run(
 
 def _pool(store: Store, spec: Spec, launch: Launch, bad_hosts: list[str]) -> Pool:
     if launch.kind == "local":
-        cores = min(spec.cluster.workers or usable_cores(), spec.run_count)
-        return LocalPool(store.folder, cores, Path(launch.workdir))
+        return LocalPool(store.folder, local_cores(spec), Path(launch.workdir))
     pool = JobPool(spec, scheduler_for(launch))
     queue_first_supply(store, spec, pool.supply, bad_hosts)
     return pool

@@ -37,6 +37,12 @@ def usable_cores() -> int:
     return max(1, min(cores, quota // period))
 
 
+def free_memory_bytes() -> int:
+    import psutil
+
+    return psutil.virtual_memory().available
+
+
 def node_name() -> str:
     """This host, by the name that its scheduler knows."""
     return os.environ.get("SLURMD_NODENAME") or socket.gethostname()

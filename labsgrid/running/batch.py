@@ -16,16 +16,17 @@ from labsgrid.common.files import FileError, read_with, refresh_folder
 from labsgrid.common.quantities import MAX_COUNT
 from labsgrid.common.retry import Retry, keep_trying
 from labsgrid.running.outbox import Outbox
+from labsgrid.running.part_search import PartSearch, warm_exact_search
 from labsgrid.running.program_search import ProgramSearch
 from labsgrid.running.search import Search, warm_solver
 from labsgrid.solvers.names import parse_name, without_start_label
-from labsgrid.spec.spec import Spec
+from labsgrid.spec.spec import EXACT, Spec
 from labsgrid.spec.task import Effort, Limits, Run, Task
 from labsgrid.store.envelope import Checkpoint, DamagedError, Finished, pack_delivery
 from labsgrid.store.folder import Folder
 
 T = TypeVar("T")
-AnySearch = Search | ProgramSearch
+AnySearch = Search | PartSearch | ProgramSearch
 DELIVER_EVERY_S = 1.0
 OVERDUE_S = 5.0
 """A batch that takes this long was misjudged, and gives back the runs that wait in it."""
@@ -149,7 +150,10 @@ class BatchWork:
             self._on_try(place, time.time())
             # The same error is raised again in the run's own try, and is counted there.
             with contextlib.suppress(Exception, SystemExit):
-                warm_solver(solver, length)
+                if solver == EXACT and self._spec and self._spec.is_proof:
+                    warm_exact_search()
+                else:
+                    warm_solver(solver, length)
         self.is_compiling, self._started_s = False, time.monotonic()
 
     def _insist(self, action: Callable[[], T], stop_patience_s: float = 0.0) -> T:
@@ -179,6 +183,10 @@ class BatchWork:
                 return all(
                     self._pass(outside, Task(run, limits), holds_up_others) for limits in assignment.ladder
                 )
+        if spec and spec.is_proof and init:
+            task = Task(run, assignment.ladder[0])
+            part = PartSearch(run, self._furthest_state(task, assignment.saved), init)
+            return self._pass(part, task, holds_up_others)
         search = None
         for limits in assignment.ladder:
             task = Task(run, limits)
@@ -203,16 +211,18 @@ class BatchWork:
     ) -> Search:
         if search is not None and search.is_hit:
             return search
-        places = [self._folder.checkpoint_of(task), None if search else offered]
-        loaded = self._insist(lambda: [_load(place) for place in places])
-        states = [state for state in loaded if state and Effort.of(state.record).fits(task.limits)]
-        best = max(states, key=lambda state: state.record["cntProbe"], default=None)
+        best = self._furthest_state(task, None if search else offered)
         if search is not None and (best is None or best.record["cntProbe"] <= search.probes):
             return search
         search = Search(task.run, best, init)
         if init and search.first_sequence != init:
             raise LabsgridError(f"{task.run.solver} did not start from the sequence that 'init' gave it")
         return search
+
+    def _furthest_state(self, task: Task, offered: Path | bytes | None) -> Checkpoint | None:
+        loaded = self._insist(lambda: [_load(self._folder.checkpoint_of(task)), _load(offered)])
+        states = [state for state in loaded if state and Effort.of(state.record).fits(task.limits)]
+        return max(states, key=lambda state: state.record["cntProbe"], default=None)
 
     def _search(self, search: AnySearch, task: Task, holds_up_others: bool) -> bool:
         saved_s = time.monotonic()
@@ -223,7 +233,7 @@ class BatchWork:
                 # Records first, so that no checkpoint lies beyond a limit that has no record.
                 self._deliver()
                 # A program's lost attempt counts for nothing, however far it came.
-                probes = search.probes if isinstance(search, Search) else MAX_COUNT
+                probes = MAX_COUNT if isinstance(search, ProgramSearch) else search.probes
                 self.outbox.put_checkpoint(task, probes, search.checkpoint(search.record(task.limits)))
                 saved_s = time.monotonic()
             if now_s - self._delivered_s >= DELIVER_EVERY_S:
@@ -236,7 +246,7 @@ class BatchWork:
 
     def _finish(self, search: AnySearch, task: Task) -> None:
         record = search.record(task.limits)
-        state = b"" if search.is_hit or isinstance(search, ProgramSearch) else search.checkpoint(record)
+        state = search.checkpoint(record) if isinstance(search, Search) and not search.is_hit else b""
         if len(state) > MAX_DELIVERED_STATE_BYTES:
             self.outbox.put_checkpoint(task, search.probes, state)
             state = b""

@@ -54,13 +54,9 @@ class Search:
         if saved is None:
             stream = random_stream(without_start_label(run.solver), run.length, run.seed)
             self._state = self._solver.start(run.length, stream, to_spins(init) if init else None)
-        elif earlier["solverVersion"] == self._solver.version:
-            self._state = self._solver.restore(saved.arrays)
         else:
-            raise LabsgridError(
-                f"the checkpoint of {run} is from version {earlier['solverVersion']} of that solver, "
-                f"and this is version {self._solver.version}. Go back to that one, or use a new folder."
-            )
+            check_version(run, saved, self._solver.version)
+            self._state = self._solver.restore(saved.arrays)
         self.cpu_s: float = earlier.get("runtime", 0.0)
         self.wall_s: float = earlier.get("wallclock", 0.0)
         self._improvements: list[Record] = list(earlier.get("improvements", ()))
@@ -103,9 +99,7 @@ class Search:
             self._solver.advance(self._state, budget)
             cpu_s, wall_s = time.thread_time() - cpu_start_s, time.perf_counter() - wall_start_s
         cpu_s += elsewhere.cpu_s
-        if wall_s - cpu_s > STALL_S:
-            # Preemption by suspension is a pause: charge this slice at the load seen so far.
-            wall_s = cpu_s * (self.wall_s / self.cpu_s if self.cpu_s else 1.0)
+        wall_s = without_suspension_s(wall_s, cpu_s, self.wall_s / self.cpu_s if self.cpu_s else 1.0)
 
         probes = self.probes - probes_before
         self._drain_log(probes_before, cpu_s / max(probes, 1))
@@ -143,19 +137,14 @@ class Search:
             raise LabsgridError(
                 f"{self.run.solver} claims E={self.best_energy} for {best}, which has E={record['valueBest']}"
             )
-        earlier_cpus = self._earlier["cpuModel"].split("; ") if self._earlier else []
         return record | {
+            **columns_over_attempts(self._earlier, resident_bytes()),
             "coordInit": self.first_sequence,
             "cntRestart": tally[interface.RESTARTS],
             "cntTrapped": tally[interface.TRAPPED],
             "walkLength": tally[interface.WALK_LENGTH],
             "improvements": list(self._improvements),
             "space": self._solver.space,
-            "peakMemoryBytes": max(
-                _process(os.getpid()).memory_info().rss, self._earlier.get("peakMemoryBytes", 0)
-            ),
-            "attempts": self._earlier.get("attempts", 0) + 1,
-            "cpuModel": "; ".join(dict.fromkeys([*earlier_cpus, cpu_model()])),
             "solverVersion": self._solver.version,
             "startedAt": self._started_at,
         }
@@ -163,6 +152,14 @@ class Search:
     def checkpoint(self, record: Record) -> bytes:
         """`record` is this run's present one."""
         return Checkpoint(record, self._solver.save(self._state)).to_bytes()
+
+
+def check_version(run: Run, saved: Checkpoint, version: int) -> None:
+    if saved.record["solverVersion"] != version:
+        raise LabsgridError(
+            f"the checkpoint of {run} is from version {saved.record['solverVersion']} of that solver, "
+            f"and this is version {version}. Go back to that one, or use a new folder."
+        )
 
 
 def run_columns(
@@ -185,6 +182,25 @@ def run_columns(
         "labsgridVersion": __version__,
         "endedAt": datetime.now(UTC),
     }
+
+
+def columns_over_attempts(earlier: Record, memory_bytes: int) -> Record:
+    """`earlier` is the record in the checkpoint that this attempt began from, or empty."""
+    earlier_cpus = earlier["cpuModel"].split("; ") if earlier else []
+    return {
+        "peakMemoryBytes": max(memory_bytes, earlier.get("peakMemoryBytes", 0)),
+        "attempts": earlier.get("attempts", 0) + 1,
+        "cpuModel": "; ".join(dict.fromkeys([*earlier_cpus, cpu_model()])),
+    }
+
+
+def without_suspension_s(wall_s: float, cpu_s: float, load_factor: float) -> float:
+    """Preemption by suspension is a pause, so such a slice is charged at the load seen so far."""
+    return cpu_s * load_factor if wall_s - cpu_s > STALL_S else wall_s
+
+
+def resident_bytes() -> int:
+    return _process(os.getpid()).memory_info().rss
 
 
 _process = cache(psutil.Process)

@@ -14,7 +14,9 @@ from labsgrid.spec.yamlfile import Node, read_yaml
 MAX_JOBS = 100_000
 MAX_CORES = 4096
 BASE_MEMORY_MIB = 600
-CORE_MEMORY_MIB = 400
+SEARCH_MEMORY_MIB = 200
+CORE_MARGIN_MIB = 200
+"""A job asks for this much more than each of its searches needs."""
 LOCAL_KEYS = ("kind", "workers")
 BATCH_KEYS = (
     *("jobs", "cores", "memory", "walltime", "queue", "account", "interface", "prologue"),
@@ -64,9 +66,8 @@ def margin_s(walltime_s: float) -> float:
     return min(120.0, max(10.0, walltime_s / 60))
 
 
-def cores_that_fit(memory_bytes: int) -> int:
-    """How many searches this much memory holds. They share numba's, so each needs half of its default."""
-    return max(1, (memory_bytes // 2**20 - BASE_MEMORY_MIB) // (CORE_MEMORY_MIB // 2))
+def cores_that_fit(memory_bytes: int, core_memory_mib: int) -> int:
+    return max(1, (memory_bytes // 2**20 - BASE_MEMORY_MIB) // core_memory_mib)
 
 
 def load_profile(path: Path) -> Profile:

@@ -6,14 +6,19 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from labsgrid.common.errors import InputError
+from labsgrid.common.machine import free_memory_bytes, usable_cores
 from labsgrid.common.quantities import format_duration
+from labsgrid.exact_search.costs import skew_memory_mib
+from labsgrid.exact_search.skew.blocks import count_parts
 from labsgrid.problem.known import KnownTable, KnownValue
 from labsgrid.problem.sequence import Space
 from labsgrid.solvers.names import without_start_label
 from labsgrid.spec.keys.programs import Program
-from labsgrid.spec.profile import Profile, margin_s
+from labsgrid.spec.profile import SEARCH_MEMORY_MIB, Profile, cores_that_fit, margin_s
 from labsgrid.spec.task import Clock, Limits, Run
 
+EXACT = "exact"
+"""The `solver` of a proof's parts."""
 MAX_TASKS = 2_000_000
 JOB_START_UP_S = 30.0
 """Allowed for a job to start Python and get its first run."""
@@ -68,6 +73,8 @@ class Spec:
     """Set with `stop: settled`."""
     known_values: tuple[KnownValue, ...] = field(default=(), compare=False)
     """From the files of `known`."""
+    is_proof: bool = False
+    """Then a seed numbers a part of the exact search, and `starts` has the sequence that bounds it."""
 
     @cached_property
     def known(self) -> KnownTable:
@@ -96,6 +103,15 @@ class Spec:
     def seeds(self) -> tuple[int, ...]:
         return tuple(seed for first, last in self.seed_spans for seed in range(first, last + 1))
 
+    def seeds_at(self, length: int) -> tuple[int, ...]:
+        """All lengths have the same seeds, but a shorter one has fewer parts."""
+        return self.seeds[: count_parts(length)] if self.is_proof else self.seeds
+
+    @property
+    def core_memory_mib(self) -> int:
+        """What one search needs. Searches share numba's memory."""
+        return max(skew_memory_mib(one.length) for one in self.series) if self.is_proof else SEARCH_MEMORY_MIB
+
     @cached_property
     def ladder(self) -> tuple[Limits, ...]:
         """The limits that each run passes in turn. Rounds add lower ones, and may end sooner."""
@@ -103,6 +119,8 @@ class Spec:
 
     @property
     def run_count(self) -> int:
+        if self.is_proof:
+            return sum(len(self.seeds_at(one.length)) for one in self.series)
         return len(self.series) * sum(last - first + 1 for first, last in self.seed_spans)
 
     @property
@@ -115,6 +133,14 @@ class Spec:
             for series in self.series
             for t_lmt_s in self.t_lmts_s
         ]
+
+
+def local_cores(spec: Spec) -> int:
+    """Unless the user has chosen: all usable cores, or for a proof as many as free memory holds."""
+    cores = usable_cores()
+    if spec.is_proof:
+        cores = min(cores, cores_that_fit(free_memory_bytes(), spec.core_memory_mib))
+    return min(spec.cluster.workers or cores, spec.run_count)
 
 
 def unbroken_s(spec: Spec, solver: str) -> float:

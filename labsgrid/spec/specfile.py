@@ -28,18 +28,19 @@ from labsgrid.spec.fields import (
 )
 from labsgrid.spec.keys.numbers import read_lengths, read_seed_spans, too_many_tasks
 from labsgrid.spec.keys.programs import REMOTE_LAUNCHERS, Program
+from labsgrid.spec.keys.proofs import asks_for_proof, bounding_sequences, part_spans, proof_series
 from labsgrid.spec.keys.starts import constructed_starts, find_file, label_of, read_starts
 from labsgrid.spec.keys.stopping import NEVER, check_stopping, parse_budget_s, read_stop
 from labsgrid.spec.keys.sweeps import read_solvers, split_off_lengths
 from labsgrid.spec.known_targets import warn_of_targets
 from labsgrid.spec.profile import MAX_CORES, Profile, count_up_to, load_profile, parse_profile
-from labsgrid.spec.spec import MAX_TASKS, Series, Spec
+from labsgrid.spec.spec import EXACT, MAX_TASKS, Series, Spec
 from labsgrid.spec.targets import NoTargetError, TableRule, Targets, is_energy, parse_target
 from labsgrid.spec.yamlfile import MAX_FILE_BYTES, Node, parse_yaml, yaml_in
 
 KEYS = (
     *("name", "solvers", "L", "seeds", "t_lmt", "target", "clock", "probe_lmt", "load_factor"),
-    *("on_improve", "checkpoint_every", "cluster", "init", "stop", "budget", "known"),
+    *("on_improve", "checkpoint_every", "cluster", "init", "stop", "budget", "known", "part"),
 )
 DEFAULT_CHECKPOINT_EVERY_S = 300.0
 MAX_SERIES = 50_000
@@ -85,12 +86,48 @@ def _plain(value: Any) -> Any:
 def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()) -> Spec:
     problems = Problems(source)
     fields = Fields(root, KEYS, problems, {"solver": "solvers"})
+    fields.nodes.setdefault("name", Node(root.line, text=default_name))
+    spec = _proof(fields, folder) if asks_for_proof(fields) else _searches(fields, folder)
+    problems.raise_if_any()
+    warn_of_targets(spec, source)
+    return spec
+
+
+def _proof(fields: Fields, folder: Path) -> Spec:
+    series = proof_series(fields)
+    return Spec(
+        **_common_keys(fields),
+        series=series,
+        seed_spans=part_spans(fields, series),
+        t_lmts_s=(None,),
+        clock="cpu",
+        probe_lmt=None,
+        load_factor=None,
+        on_improve="report",
+        starts=bounding_sequences(fields, series, folder),
+        is_proof=True,
+    )
+
+
+def _common_keys(fields: Fields) -> dict[str, Any]:
+    return {
+        "name": fields.read_text("name", _name, ""),
+        "checkpoint_every_s": fields.read_text(
+            "checkpoint_every", parse_duration_s, DEFAULT_CHECKPOINT_EVERY_S
+        ),
+        "cluster": fields.read("cluster", lambda node: parse_profile(node, fields.problems), Profile()),
+    }
+
+
+def _searches(fields: Fields, folder: Path) -> Spec:
+    problems = fields.problems
+    if "part" in fields.nodes:
+        fields.complain("part", f"only a proof has parts. Remove it, or write 'solvers: {EXACT}'.")
     fields.require("solvers", "lssOrel_8")
     fields.require("seeds", "100")
     stop, repeats = fields.read("stop", lambda node: read_stop(node, problems), NEVER)
     if not fields.nodes.keys() & {"probe_lmt", "budget"} and stop != "settled":
         fields.require("t_lmt", "10m")
-    fields.nodes.setdefault("name", Node(root.line, text=default_name))
 
     t_lmts_s = {limit for limits in fields.read_each("t_lmt", _time_limits_s) for limit in limits}
     solvers = _solvers(fields, folder)
@@ -101,7 +138,7 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
     targets = fields.read("target", lambda node: parse_target(node, folder, known), if_wrong)
     series = _series(fields, solvers, targets)
     spec = Spec(
-        name=fields.read_text("name", _name, ""),
+        **_common_keys(fields),
         series=series,
         seed_spans=fields.read("seeds", lambda node: read_seed_spans(node, problems), ()),
         t_lmts_s=tuple(sorted(t_lmts_s or [None], key=lambda limit: limit or float("inf"))),
@@ -109,8 +146,6 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
         probe_lmt=fields.read_text("probe_lmt", _probe_limit, None),
         load_factor=fields.read_text("load_factor", parse_positive, None),
         on_improve=fields.read_text("on_improve", one_of("report", "new_series"), "report"),
-        checkpoint_every_s=fields.read_text("checkpoint_every", parse_duration_s, DEFAULT_CHECKPOINT_EVERY_S),
-        cluster=fields.read("cluster", lambda node: parse_profile(node, problems), Profile()),
         programs=tuple(solver for solver in solvers if isinstance(solver, Program)),
         stop=stop,
         known_values=tuple(added),
@@ -127,8 +162,6 @@ def parse_spec(root: Node, source: str, default_name: str, folder: Path = Path()
         check_stopping(spec, fields)
     if spec.task_count > MAX_TASKS:
         fields.complain("seeds", too_many_tasks(spec.task_count))
-    problems.raise_if_any()
-    warn_of_targets(spec, source)
     return spec
 
 

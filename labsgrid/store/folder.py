@@ -27,7 +27,8 @@ from labsgrid.spec.task import Limits, Run, Task
 from labsgrid.store.envelope import DamagedError, probes_saved_in
 from labsgrid.store.jsonfile import from_json, to_json
 
-FORMAT = 1
+FORMAT = 2
+"""Only a proof needs it. Other folders keep format 1, which every release can read."""
 CHECKPOINT_SUFFIX = ".checkpoint"
 DELIVERY_SUFFIX = ".delivery"
 
@@ -141,9 +142,10 @@ class Folder:
             versions = earlier.versions if (earlier := self._read_manifest()) else ()
         if is_started and versions[-1:] != (software_versions(),):
             versions += (software_versions(),)
+        own_format = FORMAT if spec and spec.is_proof else 1
         self.write(
             self.manifest,
-            to_json(Manifest(FORMAT, __version__, spec and replace(spec, written=None), versions)),
+            to_json(Manifest(own_format, __version__, spec and replace(spec, written=None), versions)),
         )
         if spec and spec.written is not None:
             self._keep_as_written(spec.written)

@@ -44,6 +44,9 @@ class Ledger:
     def _seeds(self) -> frozenset[int]:
         return frozenset(self.spec.seeds if self.spec else ())
 
+    def _seed_count(self, length: int) -> int:
+        return len(self.spec.seeds_at(length)) if self.spec else 0
+
     def add(self, effort: Effort) -> bool:
         """Enter a finished task. False if it was known, as when a task ran twice."""
         run, limits = effort.task
@@ -136,9 +139,11 @@ class Ledger:
         """A length that has stopped has no more tasks than it has records. Later rounds are not counted."""
         if self.rounds:
             return self.done + self.open_run_count
-        tasks = len(self._seeds) * len(self._ladder)
         return sum(
-            self.tally_of(one).tasks if one.length in self.stopped_lengths else tasks for one in self.series()
+            self.tally_of(one).tasks
+            if one.length in self.stopped_lengths
+            else self._seed_count(one.length) * len(self._ladder)
+            for one in self.series()
         )
 
     @property
@@ -157,15 +162,20 @@ class Ledger:
             return 0
         if self.rounds:
             return sum(run.solver == series.solver for run in self.rounds.lengths[series.length].waiting)
-        return len(self._seeds) - self.tally_of(series).runs
+        return self._seed_count(series.length) - self.tally_of(series).runs
 
     def open_runs(self, series: Iterable[Series]) -> Iterator[Run]:
-        """Seed by seed, so that a campaign cut short has the same first seeds for every solver and L."""
-        unfinished = [one for one in series if self.open_run_count_of(one)]
-        for seed in self.spec.seeds if self.spec and unfinished else ():
-            for one in unfinished:
-                if self.open_limits(run := Run(one.solver, one.length, seed, one.target)):
-                    yield run
+        """Seed by seed, so that a campaign cut short has the same first seeds for every solver and L.
+
+        A proof goes length by length, since some of a length's parts prove nothing.
+        """
+        if not (self.spec and (unfinished := [one for one in series if self.open_run_count_of(one)])):
+            return
+        for group in [[one] for one in unfinished] if self.spec.is_proof else [unfinished]:
+            for seed in self.spec.seeds_at(group[0].length):
+                for one in group:
+                    if self.open_limits(run := Run(one.solver, one.length, seed, one.target)):
+                        yield run
 
     def open_among(self, runs: Iterable[Run]) -> set[Run]:
         """Those runs that the spec asks for and that are not finished."""

@@ -34,16 +34,18 @@ def missing_parts(dataset: Path) -> list[Path]:
     return [part_path(dataset, number) for number in range(max(numbers, default=0)) if number not in numbers]
 
 
-def read_part(path: Path, schema: pa.Schema, columns: Sequence[str] | None = None) -> pa.Table:
+def read_part(path: Path, *schemas: pa.Schema, columns: Sequence[str] | None = None) -> pa.Table:
+    """The file may have any of these schemas. Columns that its own lacks are left out."""
     # Python reads the bytes: a failing disk is then never taken for a damaged file, and any path will do.
     data = read_with(Path.read_bytes, path)
     if not data:
         raise DamagedError("the file is empty")
     try:
         with pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True) as part:
-            if not part.schema_arrow.equals(schema):
+            if not any(map(part.schema_arrow.equals, schemas)):
                 raise DamagedError("its columns are not those that labsgrid writes")
-            return part.read(None if columns is None else list(columns), use_threads=False)
+            own = part.schema_arrow.names
+            return part.read([name for name in columns or own if name in own], use_threads=False)
     except (DamagedError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError) as error:

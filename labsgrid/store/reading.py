@@ -79,15 +79,25 @@ def resolve_campaign(
 def as_begun(spec: Spec, folder: Folder) -> Spec:
     """With the folder's own targets, where the bundled table has changed since."""
     folder.check_writable_as_results()
+    check_same_kind(folder, spec.is_proof)
     try:
         return with_earlier_targets(spec, folder.read_spec(), folder.written_spec)
     except DamagedError:  # starting the campaign writes its manifest anew
         return spec
 
 
+def check_same_kind(folder: Folder, is_proof: bool) -> None:
+    """The records of proofs and of searches have different columns, so one folder cannot hold both."""
+    if folder.records.is_dir() and (first := next(Scan(folder).records(["seed", "solutions"]), None)):
+        if ("solutions" in first[1].column_names) != is_proof:
+            held = "the runs of searches" if is_proof else "a proof"
+            raise InputError(f"{folder.root} is a folder for {held}. Choose another for this.")
+
+
 def check_same_solvers(folder: Folder, spec: Spec) -> None:
     """Refuse a spec in which a name means another program, or another start, than in the folder's runs."""
-    if not (spec.programs or spec.starts) or not folder.records.exists():
+    # A part may begin from any bound, and its checkpoint keeps its own.
+    if spec.is_proof or not (spec.programs or spec.starts) or not folder.records.exists():
         return
     scan = Scan(folder)
     rows = [record for _, record in scan.checkpoints() if not spec.program_of(record["solver"])]
@@ -202,5 +212,6 @@ def _is_complete(spec: Spec, records: pa.Table) -> bool:
     counts = in_spec.group_by(cell_columns).aggregate([("seed", "count")])
     seeds_done = {tuple(row[name] for name in cell_columns): row["seed_count"] for row in rows_of(counts)}
     return all(
-        seeds_done.get((*cell, spec.probe_lmt, spec.clock)) == len(spec.seeds) for cell in spec.cells()
+        seeds_done.get((*cell, spec.probe_lmt, spec.clock)) == len(spec.seeds_at(cell.length))
+        for cell in spec.cells()
     )

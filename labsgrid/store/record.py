@@ -1,4 +1,4 @@
-"""The one schema of a record. Columns may be added in later formats, never changed or removed."""
+"""The schema of a record. Columns may be added in later formats, never changed or removed."""
 
 import pyarrow as pa
 
@@ -44,6 +44,17 @@ SCHEMA = pa.schema(
         ("endedAt", _UTC),
     ]
 )
+
+PROOF_SCHEMA = pa.schema(
+    [
+        *SCHEMA,
+        ("cntBlocks", pa.int64()),
+        ("cntHalves", pa.int64()),
+        ("cntSummed", pa.int64()),
+        ("solutions", pa.list_(pa.field("element", pa.string()))),
+    ]
+)
+"""The records of a proof's parts."""
 
 RUN_COLUMNS = ("solver", "L", "seed", "valueTarget")
 """What makes a run. Statistics count each run once."""

@@ -13,7 +13,7 @@ from labsgrid.spec.task import EFFORT_COLUMNS, Record
 from labsgrid.store.envelope import DamagedError, Finished, unpack_delivery, unseal
 from labsgrid.store.folder import CHECKPOINT_SUFFIX, DELIVERY_SUFFIX, Folder, visible_files
 from labsgrid.store.parts import PART_PATTERN, missing_parts, read_part
-from labsgrid.store.record import SCHEMA
+from labsgrid.store.record import PROOF_SCHEMA, SCHEMA
 
 T = TypeVar("T")
 STATE_SCHEMA = pa.schema([*(SCHEMA.field(name) for name in EFFORT_COLUMNS), ("checkpoint", pa.binary())])
@@ -44,11 +44,15 @@ class Scan:
     def records(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Path, pa.Table]]:
         for path in missing_parts(self._folder.records):
             self.flaws.append(Flaw(path, "missing", "this file of records is missing", holds_records=True))
-        return self._each(self._folder.records, PART_PATTERN, lambda path: read_part(path, SCHEMA, columns))
+        return self._each(
+            self._folder.records,
+            PART_PATTERN,
+            lambda path: read_part(path, SCHEMA, PROOF_SCHEMA, columns=columns),
+        )
 
     def states(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Path, pa.Table]]:
         return self._each(
-            self._folder.states, PART_PATTERN, lambda path: read_part(path, STATE_SCHEMA, columns)
+            self._folder.states, PART_PATTERN, lambda path: read_part(path, STATE_SCHEMA, columns=columns)
         )
 
     def checkpoints(self) -> Iterator[tuple[Path, Record]]:

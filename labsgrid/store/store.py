@@ -27,8 +27,8 @@ from labsgrid.store.parts import (
     rows_of,
     write_part,
 )
-from labsgrid.store.reading import check_same_solvers, cut_short_rows
-from labsgrid.store.record import SCHEMA
+from labsgrid.store.reading import check_same_kind, check_same_solvers, cut_short_rows
+from labsgrid.store.record import PROOF_SCHEMA, SCHEMA
 from labsgrid.store.scan import STATE_SCHEMA, Flaw, Scan, checkpoint_record
 
 _ABANDONED_AFTER_S = 600
@@ -39,6 +39,7 @@ class Store:
         """Create or open the folder, lock it, and store `spec`. None keeps the stored one."""
         folder.check_writable_as_results()
         if spec:
+            check_same_kind(folder, spec.is_proof)
             check_same_solvers(folder, spec)
         self.folder = folder
         self.lock = lock or DriverLock(folder)
@@ -52,6 +53,7 @@ class Store:
                 self.lock.release()
             raise
         self.ledger = Ledger(spec)
+        self._schema = PROOF_SCHEMA if spec and spec.is_proof else SCHEMA
         # Saved states by run: a checkpoint's file, the Parquet file that holds it, or its delivered bytes.
         self._saved: defaultdict[Run, list[tuple[Effort, Path | bytes]]] = defaultdict(list)
         self._collected: set[Path] = set()
@@ -82,8 +84,8 @@ class Store:
         for flaw in scan.flaws:
             self._mend(flaw)
         if not part_numbers(self.folder.records):
-            write_part(self.lock, part_path(self.folder.records, 0), SCHEMA.empty_table())
-        self._records = PartWriter(self.lock, self.folder.records, SCHEMA)
+            write_part(self.lock, part_path(self.folder.records, 0), self._schema.empty_table())
+        self._records = PartWriter(self.lock, self.folder.records, self._schema)
         self._states = PartWriter(self.lock, self.folder.states, STATE_SCHEMA)
         self.commit()
         self.reuse_hits()
@@ -127,7 +129,7 @@ class Store:
             outcome = f"Moved to {self.folder.set_aside(flaw.path)}. {outcome}"
         if flaw.kind != "stray" and flaw.path.parent == self.folder.records:
             # An empty file in its place tells a mended gap from a new one.
-            write_part(self.lock, flaw.path, SCHEMA.empty_table())
+            write_part(self.lock, flaw.path, self._schema.empty_table())
         warnings.warn(f"{flaw}. {outcome}".strip(), LabsgridWarning, stacklevel=2)
 
     def reuse_hits(self) -> None:
@@ -246,6 +248,7 @@ def _read_states(path: Path) -> dict[Task, bytes]:
 
 def add_records(folder: str | PathLike[str], rows: Iterable[Record]) -> int:
     """Add runs made elsewhere to a new or existing folder. Returns how many it did not have."""
+    check_same_kind(Folder(folder), is_proof=False)
     with Store(Folder(folder), None) as store:
         store.load()
         added = store.add(dict.fromkeys(SCHEMA.names) | row for row in rows)

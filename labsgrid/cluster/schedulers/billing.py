@@ -42,9 +42,13 @@ def fit_to_site(spec: Spec, launch: Launch) -> tuple[Spec, list[str]]:
         ]
 
     notes, profile = [], spec.cluster
-    usable = int(
-        min(billed or 0, cores_that_fit(profile.memory_bytes) if profile.memory_bytes else billed or 0)
-    )
+    fitting = profile.memory_bytes and cores_that_fit(profile.memory_bytes, spec.core_memory_mib)
+    usable = int(min(billed or 0, fitting or billed or 0))
+    if spec.is_proof and fitting and fitting < profile.cores:
+        notes.append(
+            f"Each part of this proof needs about {spec.core_memory_mib:,} MB, so a job's memory holds only "
+            f"{fitting} of its {profile.cores} searches. Raise 'memory', or leave it out."
+        )
     if usable > profile.cores and may_use_more_cores(spec):
         notes.append(
             f"This site bills {billed:g} cores for a job that asks for {profile.cores}, as where it hands "

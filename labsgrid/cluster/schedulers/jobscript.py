@@ -11,7 +11,7 @@ from labsgrid.cluster import exit_codes
 from labsgrid.cluster.schedulers.base import BatchScheduler
 from labsgrid.common import patience
 from labsgrid.common.machine import umask
-from labsgrid.spec.profile import BASE_MEMORY_MIB, CORE_MEMORY_MIB
+from labsgrid.spec.profile import BASE_MEMORY_MIB, CORE_MARGIN_MIB
 from labsgrid.spec.spec import Spec
 
 _USUAL_ROUNDS = 20
@@ -33,6 +33,7 @@ def job_script(spec: Spec, scheduler: BatchScheduler) -> str:
     arguments = ["--threads", str(profile.cores), "--walltime", str(round(profile.walltime_s))]
     arguments += ["--patience", str(round(profile.startup_timeout_s))]
     arguments += ["--all-cores"] if may_use_more_cores(spec) else []
+    arguments += ["--core-memory", str(spec.core_memory_mib)] if spec.is_proof else []
     arguments += ["--may-drive", launch.folder] if launch.command == "submit" else []
     values = {
         "DIRECTIVES": "\n".join(scheduler.directives(_default_memory_bytes(spec))),
@@ -76,4 +77,5 @@ def _default_memory_bytes(spec: Spec) -> int:
     jobs = min(profile.jobs, spec.run_count)
     tasks = spec.run_count * _USUAL_ROUNDS if spec.goes_in_rounds else spec.task_count
     driver_mib = (1.5 * tasks + 15 * min(jobs * profile.cores, spec.run_count) + 100 * jobs) / 1024
-    return (BASE_MEMORY_MIB + CORE_MEMORY_MIB * profile.cores + int(driver_mib // 200) * 200) * 2**20
+    searches_mib = (spec.core_memory_mib + CORE_MARGIN_MIB) * profile.cores
+    return (BASE_MEMORY_MIB + searches_mib + int(driver_mib // 200) * 200) * 2**20

@@ -20,7 +20,7 @@ from labsgrid.cluster.signals import STOP_SIGNALS, wait_for_eof
 from labsgrid.common.machine import node_name, physical_cores
 from labsgrid.common.version import __version__
 from labsgrid.running.search_process import SearchProcesses
-from labsgrid.spec.profile import cores_that_fit, margin_s
+from labsgrid.spec.profile import SEARCH_MEMORY_MIB, cores_that_fit, margin_s
 from labsgrid.store.facts import Fact
 from labsgrid.store.folder import Folder
 
@@ -31,6 +31,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--name", required=True)
     parser.add_argument("--threads", type=int, default=1, help="the cores that were asked for")
     parser.add_argument("--all-cores", action="store_true", help="search on more, if the job has more")
+    parser.add_argument("--core-memory", type=int, default=SEARCH_MEMORY_MIB, help="of one search, in MiB")
     parser.add_argument("--until-eof", action="store_true", help="stop when standard input closes")
     parser.add_argument("--began", type=float, default=time.time(), help="the job's start, as a Unix time")
     parser.add_argument("--walltime", type=float, default=math.inf, help="in seconds, as it was asked for")
@@ -44,7 +45,7 @@ def _cores(options: argparse.Namespace) -> tuple[int, int]:
     has_all_that_it_sees = int(os.environ.get("SLURM_CPUS_ON_NODE", 0)) >= physical_cores()
     held = max(options.threads, physical_cores() * (has_all_that_it_sees and not options.until_eof))
     memory_mib = int(os.environ.get("SLURM_MEM_PER_NODE", 0))
-    usable = min(held, cores_that_fit(memory_mib * 2**20)) if memory_mib else held
+    usable = min(held, cores_that_fit(memory_mib * 2**20, options.core_memory)) if memory_mib else held
     return held, max(options.threads, usable * options.all_cores)
 
 

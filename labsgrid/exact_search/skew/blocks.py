@@ -1,6 +1,11 @@
 """How the search at one length is cut into blocks that can be searched alone. This needs no numba."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+VERSION = 1
+"""Raise it if the blocks, or the order of the work in one, change. Parts of two versions add up to no proof."""
+MOST_PARTS = 4096
 
 CODE_BITS = 48
 """A half is numbered by its free bits, and shares one word with its burden."""
@@ -32,6 +37,22 @@ class Block(NamedTuple):
         return half_sizes(self.length)[1 - self.turn]
 
 
+@dataclass
+class Searched:
+    """What a search has done so far. The same block and bound give the same numbers on every CPU."""
+
+    heavy_halves: int = 0
+    """Those that have met all their partners, which is also the place from which the search goes on."""
+    tried_pairs: int = 0
+    summed_pairs: int = 0
+    solutions: dict[str, int] = field(default_factory=dict)
+    """The energy of each canonic sequence that was found within the bound."""
+
+    def lowest_solutions(self) -> list[str]:
+        lowest = min(self.solutions.values(), default=None)
+        return sorted(bits for bits, energy in self.solutions.items() if energy == lowest)
+
+
 def half_sizes(length: int) -> tuple[int, int]:
     return (length + 1) // 2, length // 2
 
@@ -51,6 +72,15 @@ def band_edges(length: int) -> list[int]:
 def count_blocks(length: int) -> int:
     first, second = (_count_ranges(size) for size in half_sizes(length))
     return 2 * (len(band_edges(length)) - 1) * first * second
+
+
+def count_parts(length: int) -> int:
+    return min(count_blocks(length), MOST_PARTS)
+
+
+def blocks_of_part(length: int, part: int) -> range:
+    """Parts are numbered from 1, and the blocks are dealt out among them."""
+    return range(part - 1, count_blocks(length), count_parts(length))
 
 
 def block_of(length: int, number: int) -> Block:

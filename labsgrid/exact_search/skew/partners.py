@@ -13,6 +13,7 @@ from labsgrid.exact_search.skew.spectrum import FULL, LEVEL_SHIFT, LIGHT_LEVELS,
 from labsgrid.exact_search.skew.vectors import (
     TILE,
     add_capped,
+    append_chosen,
     as_bytes,
     higher,
     load_16,
@@ -26,8 +27,8 @@ from labsgrid.exact_search.skew.vectors import (
     subtract_capped,
     transpose,
 )
-from labsgrid.solvers.compiling import as_int, compiled, inlined, outlined
-from labsgrid.solvers.neighbourhood.lanes import bits, lowest_bit, store
+from labsgrid.solvers.compiling import compiled, inlined, outlined
+from labsgrid.solvers.neighbourhood.lanes import bits, lane_numbers, lowest_bit, store, widen
 
 Entries = NDArray[np.uint32]
 """The place of a light half in its list, then a byte for its burden, then one for all the room that it needs."""
@@ -130,14 +131,8 @@ def enter_partners(
             excess = higher(excess, subtract_capped(_need(bounds.box_costs, columns, start), box_room))
         store(scratch, 0, excess)
         for lane in range(0, 128, 64):
-            fitting = _fitting(scratch, lane, len(light.words) - first)
-            while fitting:
-                place = lane + lowest_bit(fitting)
-                burden, needed = (
-                    as_int(columns[start + BAND_SLOTS * TILE + place]),
-                    as_int(scratch[128 + place]),
-                )
-                target[count] = first + place | burden << PLACE_BITS | needed << 24
-                count += 1
-                fitting &= fitting - 1
+            places = lane_numbers(load_64(target, 0)) + (first + lane)
+            burdens = widen(load_64(columns, start + BAND_SLOTS * TILE + lane), places) & FULL
+            entries = places | burdens * 2**PLACE_BITS | widen(load_64(scratch, 128 + lane), places) * 2**24
+            count = append_chosen(target, count, entries, _fitting(scratch, lane, len(light.words) - first))
     return count

@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from labsgrid.exact_search.skew.blocks import CODE_BITS, WINDOW_SLOTS, Block
+from labsgrid.exact_search.skew.blocks import CODE_BITS, WINDOW_SLOTS, Block, Searched, block_of
 from labsgrid.exact_search.skew.cells import split_into_cells
 from labsgrid.exact_search.skew.listing import CODE_MASK, Lister, Words
 from labsgrid.exact_search.skew.partners import PLACE_BITS, LightHalves, partners_of_box, tabulated
@@ -27,16 +27,14 @@ _HEADROOM_PER_ELEMENT = 4
 """A byte of room spans this much more than any half leaves, since a heavy half's part is mostly negative."""
 
 
-@dataclass
-class Searched:
-    """What a search has done so far. The same block and bound give the same numbers on every CPU."""
-
-    heavy_halves: int = 0
-    """Those that have met all their partners, which is also the place from which the search goes on."""
-    tried_pairs: int = 0
-    summed_pairs: int = 0
-    solutions: dict[str, int] = field(default_factory=dict)
-    """The energy of each canonic sequence that was found within the bound."""
+@cache
+def compile_search() -> None:
+    """Call each compiled function once, so that compiling falls on no clock. All lengths share them."""
+    block = block_of(13, 0)
+    for _ in BlockSearch(block, 100, Searched()).steps():
+        pass
+    window, words = Window(block), np.zeros(1, np.int64)
+    partners_of_box(window.heavy, words, window.band_costs(1), tabulated(window.light, words, False))
 
 
 class BlockSearch:

@@ -176,6 +176,38 @@ def _look_up_singly(builder: Any, table: Any, places: Any) -> Any:
 
 
 @intrinsic
+def append_chosen(_: Any, target: Any, count: Any, lanes: Any, chosen: Any) -> Any:
+    """Store those of 64 lanes of 32 bits whose bit is set, and return the new count. It needs 16 spare places."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if not _HAS_VBMI:
+            return _append_singly(builder, *values)
+        count = values[1]
+        for at in range(0, 64, 16):
+            piece = pick_lanes(builder, values[2], range(at, at + 16))
+            word = builder.trunc(builder.lshr(values[3], _I64(at)), ir.IntType(16))
+            mask = builder.bitcast(word, ir.VectorType(cgutils.bool_t, 16))
+            name, zeros = "llvm.x86.avx512.mask.compress.v16i32", ir.Constant(piece.type, None)
+            address = builder.bitcast(builder.gep(values[0], [count]), piece.type.as_pointer())
+            builder.store(call_llvm(builder, name, piece.type, piece, zeros, mask), address, align=1)
+            count = builder.add(count, builder.ctpop(builder.zext(word, _I64)))
+        return count
+
+    return types.int64(target, types.int64, lanes, types.int64), emit
+
+
+def _append_singly(builder: Any, target: Any, count: Any, lanes: Any, chosen: Any) -> Any:
+    source = builder.bitcast(cgutils.alloca_once_value(builder, lanes), target.type)
+    left, end = cgutils.alloca_once_value(builder, chosen), builder.add(count, builder.ctpop(chosen))
+    with cgutils.for_range(builder, end, start=count) as loop:
+        word = builder.load(left)
+        entry = builder.load(builder.gep(source, [builder.cttz(word, cgutils.true_bit)]))
+        builder.store(entry, builder.gep(target, [loop.index]))
+        builder.store(builder.and_(word, builder.sub(word, _I64(1))), left)
+    return end
+
+
+@intrinsic
 def transpose(_: Any, source: Any, tile: Any, lane: Any) -> Any:
     """The 32 rows of 16 bytes from row `lane` of the source on become those lanes of 16 rows of the tile."""
     row, sides = ir.VectorType(_I8, 16), list(range(32))

@@ -42,8 +42,8 @@ def _length(length: int) -> int:
     return length
 
 
-def read_seed_spans(node: Node, problems: Problems) -> tuple[tuple[int, int], ...]:
-    ranges = _seed_ranges(node, problems)
+def read_seed_spans(node: Node, problems: Problems, key: str = "seeds") -> tuple[tuple[int, int], ...]:
+    ranges = _seed_ranges(node, problems, key)
     count = sum((span[-1] - span[0]) // span.step + 1 for span in ranges if span)
     if count > MAX_TASKS:
         raise InputError(too_many_tasks(count))
@@ -59,7 +59,7 @@ def read_seed_spans(node: Node, problems: Problems) -> tuple[tuple[int, int], ..
     return tuple(spans)
 
 
-def _seed_ranges(node: Node, problems: Problems) -> list[range]:
+def _seed_ranges(node: Node, problems: Problems, key: str) -> list[range]:
     if node.text is not None:
         text = text_of(node)
         is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text)
@@ -72,7 +72,7 @@ def _seed_ranges(node: Node, problems: Problems) -> list[range]:
             return [range(1, parse_count(text, minimum=1) + 1)]
     ranges = []
     for item in items_of(node):
-        with problems.at(item, "seeds"):
+        with problems.at(item, key):
             if item.pairs is not None:
                 ranges.append(read_range(item, problems))
             else:
