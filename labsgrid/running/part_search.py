@@ -37,7 +37,8 @@ class PartSearch:
         self.run, self._blocks = run, blocks_of_part(run.length, run.seed)
         self._earlier = earlier = saved.record if saved else {}
         self._init: str = earlier.get("coordInit", init)
-        self._bound, halves_in_block = saved.arrays["block"].tolist() if saved else (energy(init), 0)
+        place: list[int] = saved.arrays["block"].tolist() if saved else [energy(init), 0]
+        self._bound, halves_in_block = place
         self._blocks_done: int = earlier.get("cntBlocks", 0)
         self._halves_before: int = earlier.get("cntHalves", 0) - halves_in_block
         self._so_far = Searched(halves_in_block, earlier.get("cntProbe", 0), earlier.get("cntSummed", 0))

@@ -88,10 +88,10 @@ def as_begun(spec: Spec, folder: Folder) -> Spec:
 
 def check_same_kind(folder: Folder, is_proof: bool) -> None:
     """The records of proofs and of searches have different columns, so one folder cannot hold both."""
-    if folder.records.is_dir() and (first := next(Scan(folder).records(["seed", "solutions"]), None)):
-        if ("solutions" in first[1].column_names) != is_proof:
-            held = "the runs of searches" if is_proof else "a proof"
-            raise InputError(f"{folder.root} is a folder for {held}. Choose another for this.")
+    first = next(Scan(folder).records(["seed", "solutions"]), None) if folder.records.is_dir() else None
+    if first and ("solutions" in first[1].column_names) != is_proof:
+        held = "the runs of searches" if is_proof else "a proof"
+        raise InputError(f"{folder.root} is a folder for {held}. Choose another folder.")
 
 
 def check_same_solvers(folder: Folder, spec: Spec) -> None:

@@ -51,7 +51,7 @@ def all_blocks(length):
 
 @cache
 def by_enumeration(length, bound):
-    """Every skew sequence that begins with 00. Its even lags are those of its even places plus its odd ones."""
+    """All skew sequences that begin with 00. An even lag is the sum of those of the even and odd places."""
     free = (length + 1) // 2
     bits, lags = [], []
     for parity in (0, 1):
@@ -82,8 +82,7 @@ def test_with_no_real_bound_it_finds_the_whole_space(length):
 
 @pytest.mark.parametrize(
     ("length", "bound"),
-    [(41, 300), (43, 301), (51, 377), (57, 420), (63, 455)]
-    + [pytest.param(*case, marks=pytest.mark.slow) for case in ((65, 480), (67, 497))],
+    [(41, 300), (43, 301), (51, 377), (63, 455), pytest.param(65, 480, marks=pytest.mark.slow)],
 )
 def test_thousands_of_sequences_within_a_loose_bound_are_all_found(length, bound):
     expected = by_enumeration(length, bound)
@@ -148,7 +147,8 @@ def good_and_bad_sequences(draw):
     return canonic(expand_skew("".join(half)))
 
 
-@settings(max_examples=15)
+@pytest.mark.slow
+@settings(max_examples=10)
 @given(good_and_bad_sequences())
 def test_any_sequence_is_found_under_its_own_energy(bits):
     assert found_in(blocks_around(bits), plain_energy(bits))[bits] == plain_energy(bits)

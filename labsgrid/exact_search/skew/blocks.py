@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 VERSION = 1
-"""Raise it if the blocks, or the order of the work in one, change. Parts of two versions add up to no proof."""
+"""Raise it if the blocks, or the order of work in one, change. Parts of two versions make no proof."""
 MOST_PARTS = 4096
 
 CODE_BITS = 48

@@ -1,7 +1,8 @@
 """Two lower bounds on the slack in a band between any half of a cell and a light half.
 
-The first is the slack against the nearest point of the box around the cell. The second is a part for the light
-half plus a part for the heavy one. It lets more light halves through, but gives each far fewer heavy ones.
+The first is the slack against the nearest point of the box around the cell. The second is a part for the
+light half plus a part for the heavy one. It lets more light halves through, but gives each far fewer heavy
+ones.
 """
 
 from typing import Any, NamedTuple
@@ -90,7 +91,7 @@ def fit_parts(steps: Steps, cell: Words, costs: Steps, bounds: Bounds) -> None:
         lowest, highest = bounds.levels[_LOW, slot], bounds.levels[_HIGH, slot]
         mean = moments[slot] / len(cell)
         spread = np.sqrt(max(moments[WINDOW_SLOTS + slot] / len(cell) - mean * mean, 0.0))
-        # Each light level takes its slope from the heavy level that it most often meets. These figures are tuned.
+        # A light level takes its slope from the heavy level that it most often meets. The figures are tuned.
         usual, slope = max(44 - 0.1625 * mean, 8), spread / 11
         total = cheapest = parts[0] = as_int(0)
         for level in range(1, LIGHT_LEVELS):

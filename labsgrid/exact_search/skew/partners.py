@@ -31,7 +31,7 @@ from labsgrid.solvers.compiling import compiled, inlined, outlined
 from labsgrid.solvers.neighbourhood.lanes import bits, lane_numbers, lowest_bit, store, widen
 
 Entries = NDArray[np.uint32]
-"""The place of a light half in its list, then a byte for its burden, then one for all the room that it needs."""
+"""A light half's place in its list, then a byte for its burden, then one for all the room that it needs."""
 
 PLACE_BITS = 16
 _COLUMN_ROWS = BAND_SLOTS + 1
@@ -89,7 +89,7 @@ def _start_in_columns(place: int) -> int:
 
 @inlined
 def _fitting(excesses: Any, lane: int, left: int) -> int:
-    """A bit for each of the 64 lanes from this one on that is over no limit, and among the halves that are left."""
+    """A bit for each of the 64 lanes from this one on that holds a half and is over no limit."""
     fitting = bits(load_64(excesses, lane) == 0)
     return fitting if left - lane >= 64 else fitting & ~(-1 << max(left - lane, 0))
 

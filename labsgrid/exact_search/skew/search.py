@@ -92,7 +92,7 @@ class BlockSearch:
             return
         lightest = int(light.min() >> CODE_BITS)
         spare = self._bound - lightest
-        # Rooms are bytes below FULL. Sums of costs that are each rounded down stay within a room rounded down.
+        # Rooms are bytes below FULL. A sum of costs that are rounded down stays within a room rounded down.
         span = spare - number * self._class_width + _HEADROOM_PER_ELEMENT * self._block.length
         light = light & CODE_MASK | ((light >> CODE_BITS) - lightest) * FULL // span << CODE_BITS
         kept = 0
@@ -110,7 +110,8 @@ class BlockSearch:
             window.band_costs(span / FULL),
             window.costs_beyond_band(span / FULL),
             math.floor(256 * window.band_share / window.share - 1e-6),
-            *self._spectra,
+            self._spectra[0],
+            self._spectra[1],
             rough_limit(block.length, self._bound),
             block.heavy_size,
             block.light_size,

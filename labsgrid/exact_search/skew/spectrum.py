@@ -4,7 +4,7 @@ Amplitudes are in units of the *reach*, 1.175·√L. If two halves have the ampl
 
     slack(a, b) = 2a²b² − φ(a) − φ(b),    φ(a) = 1/6 − (1 − a)₊³·(a + 1/3).
 
-Its slope in b is 4b·(a² − (1 − b)₊²). So it falls to zero where a + b = 1 and rises beyond, and likewise in a.
+Its slope in b is 4b·(a² − (1 − b)₊²). So it falls to zero at a + b = 1 and rises beyond. Likewise in a.
 Every table rounds towards less slack, so that no pair is ruled out by rounding.
 """
 
@@ -55,7 +55,7 @@ def waves(length: int, size: int) -> Floats:
 
 
 def amplitudes_by_byte(length: int, size: int) -> Floats:
-    """[byte of a code, its value, frequency]. A half's signed amplitudes are the sum of a row for each byte."""
+    """[byte of a code, its value, frequency]. The signed amplitudes are the sum of a row for each byte."""
     first, *others = np.rint(waves(length, size) * WAVE_GRID).astype(np.int64)
     rows = np.zeros((max(-(-len(others) // 8), 1), 8, len(first)), np.int64)
     for bit, row in enumerate(others):
@@ -66,7 +66,7 @@ def amplitudes_by_byte(length: int, size: int) -> Floats:
 
 
 def whole_steps(length: int, size: int) -> NDArray[np.int16]:
-    """[block of 32 frequencies, byte of a code, its value, frequency]. Spare frequencies have no amplitude."""
+    """[block of 32 frequencies, byte of a code, its value, frequency]. Spare frequencies are zero."""
     amplitudes = amplitudes_by_byte(length, size)
     steps = aligned_zeros((-(-amplitudes.shape[2] // 32), len(amplitudes), 256, 32), np.int16)
     for number, block in enumerate(steps):
@@ -108,7 +108,7 @@ class Window:
         return steps
 
     def band_costs(self, unit: float) -> NDArray[np.int16]:
-        """[fine heavy level, light level]: the room that a frequency of the band needs, in 16ths of the unit."""
+        """[fine heavy level, light level]: the room that a frequency of the band needs, in 16ths."""
         slacks = _least_slacks(_ends(FINE_LEVELS, FINE_SHIFT), _ends(LIGHT_LEVELS, LEVEL_SHIFT))
         return self._in_units(slacks, unit * self.band_share / 16, 2**14).astype(np.int16)
 
@@ -132,7 +132,7 @@ def _phi(amplitude: Floats) -> Floats:
 
 
 def _least_slacks(heavy: Floats, light: Floats) -> Floats:
-    """For each two levels: 0 if the line a + b = 1 crosses them, else the slack at their corner nearest to it."""
+    """For each two levels: 0 if the line a + b = 1 crosses them, else the slack at the nearest corner."""
     (a_low, a_high), (b_low, b_high) = heavy[:, :, None], light
     below = np.where(a_high + b_high < 1, slack(a_high, b_high), 0)
     return np.where(a_low + b_low > 1, slack(a_low, b_low), below)

@@ -63,7 +63,7 @@ class Tables(NamedTuple):
 def pair_cells(
     tables: Tables, heavy: Words, edges: Words, light: LightHalves, tile: Bytes, found: Words
 ) -> Words:
-    """Fill `found` with (energy, heavy code, light code) of pairs within the bound, as far as it holds them."""
+    """Fill `found` with (energy, heavy code, light code) of pairs within the bound, while it has room."""
     counts, places = np.zeros(3, np.int64), np.empty(FULL + 2, np.int64)
     entries = np.empty((3, max(len(light.words), LARGEST_CELL) + 32), np.uint32)
     kept, by_need, ranks = entries[0], entries[1], entries[2]
@@ -154,7 +154,7 @@ def _four_bytes(source: Any, at: int, shift: int) -> tuple[int, int, int, int]:
 
 @inlined
 def _order_rows(steps: Steps, word: int, keys: Steps, rows: NDArray[np.uint16]) -> None:
-    """For each frequency beyond the band, the strongest first: where its row of the tile and its costs start."""
+    """For each frequency beyond the band, strongest first: where its row of the tile and its costs start."""
     levels = shifted_down(fine_levels_of(steps, word), 2)
     strengths = magnitude(levels - _MILDEST_LEVEL) * WINDOW_SLOTS + lane_numbers(levels)
     store(start_of(keys), 0, strengths)

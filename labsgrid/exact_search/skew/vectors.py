@@ -8,13 +8,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from labsgrid.solvers.neighbourhood.lanes import FEATURES, Lanes, as_lanes, call_llvm, pick_lanes
-from labsgrid.solvers.walkers.vectors import HAS_AVX2, joined, shuffle
+from labsgrid.solvers.neighbourhood.lanes import Lanes, as_lanes, call_llvm, pick_lanes
+from labsgrid.solvers.walkers.vectors import HAS_AVX2, HAS_VBMI, joined, shuffle
 
 TILE = 256
 """Light halves that meet a heavy one at once."""
 
-_HAS_VBMI = "+avx512vbmi" in FEATURES
 _I8, _I64 = ir.IntType(8), ir.IntType(64)
 
 
@@ -36,7 +35,7 @@ def _loader(count: int) -> Any:
     @intrinsic
     def load(_: Any, source: Any, index: Any) -> Any:
         lanes = Lanes(source.dtype.bitwidth, count)
-        return lanes(source, types.int64), lambda _c, builder, _s, values: _load(builder, *values, lanes.llvm)
+        return lanes(source, types.int64), lambda _c, builder, _s, values: _load(builder, values[0], values[1], lanes.llvm)
 
     return load
 
@@ -129,7 +128,7 @@ def _looker(size: int) -> Any:
     @intrinsic
     def look(_: Any, table: Any, index: Any, places: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            first, step = builder.gep(values[0], [values[1]]), 64 if _HAS_VBMI else 32
+            first, step = builder.gep(values[0], [values[1]]), 64 if HAS_VBMI else 32
             if not HAS_AVX2:
                 return _look_up_singly(builder, first, values[2])
             pieces = [
@@ -153,7 +152,7 @@ def _look_up_register(builder: Any, table: Any, size: int, places: Any) -> Any:
         )
         return call_llvm(builder, f"llvm.x86.{name}", places.type, repeated, wanted)
 
-    if _HAS_VBMI:
+    if HAS_VBMI:
         name = "avx512.permvar.qi.512" if size > 16 else "avx512.pshuf.b.512"
         return shuffled(name, _load(builder, table, _I64(0), ir.VectorType(_I8, size)), places)
     # AVX2 reaches 16 entries, and gives 0 for a negative place. Each further 16 cancel those before them.
@@ -177,10 +176,10 @@ def _look_up_singly(builder: Any, table: Any, places: Any) -> Any:
 
 @intrinsic
 def append_chosen(_: Any, target: Any, count: Any, lanes: Any, chosen: Any) -> Any:
-    """Store those of 64 lanes of 32 bits whose bit is set, and return the new count. It needs 16 spare places."""
+    """Store those of 64 lanes of 32 bits whose bit is set, with 16 places to spare. Returns the count."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        if not _HAS_VBMI:
+        if not HAS_VBMI:
             return _append_singly(builder, *values)
         count = values[1]
         for at in range(0, 64, 16):
@@ -233,7 +232,7 @@ _HALF, _I128 = Lanes(64, 2), ir.IntType(128)
 
 @intrinsic
 def unfold(_: Any, code: Any, size: Any) -> Any:
-    """All the elements of a half, as 128 bits. One of odd size is a palindrome, the other its own negated mirror."""
+    """A whole half, as 128 bits. One of odd size is a palindrome, and the other its own negated mirror."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         free, count = builder.shl(builder.zext(values[0], _I128), _I128(1)), builder.zext(values[1], _I128)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from labsgrid.problem.sequence import Spins
 from labsgrid.solvers.catalogue import HEADS_FROM
 from labsgrid.solvers.hunt.promise import promise
-from labsgrid.solvers.walkers.vectors import BLOCK
+from labsgrid.solvers.walkers.layout import WORD
 
 _FEWEST_IN_PLAY = 8
 _SMALLEST_BATCH, _LARGEST_BATCH = 32, 512
@@ -27,7 +27,7 @@ def frozen_count(length: int) -> int:
     size, free = (length + 1) // 2, min(32 * length // 100, 22 * length // 100 + 40)
     if length < HEADS_FROM["lssHunt"]:
         return 0
-    return size - (free - free % BLOCK if free % BLOCK <= free // 9 else free)
+    return size - (free - free % WORD if free % WORD <= free // 9 else free)
 
 
 class Heads:

@@ -18,11 +18,11 @@ from labsgrid.solvers.neighbourhood.lanes import lowest_bit, out_of_line, rarely
 from labsgrid.solvers.neighbourhood.layout import Hood, Neighbourhood
 from labsgrid.solvers.progress import Counts, must_stop, note_best
 from labsgrid.solvers.walkers import best_slots, flip, open_changes, prolong_bar, unbar, without_slot
-from labsgrid.solvers.walkers.layout import Walker, lane_count, new_walker
+from labsgrid.solvers.walkers.layout import WORD, Walker, lane_count, new_walker
 from labsgrid.solvers.walkers.moving import copy_from, flip_slot, read_spins, sign_word, word_count, word_slot
 from labsgrid.solvers.walkers.plans import Plans, flip_plans, plan_of
 from labsgrid.solvers.walkers.scan import first_slot
-from labsgrid.solvers.walkers.vectors import BLOCK, prefetch
+from labsgrid.solvers.walkers.vectors import prefetch
 
 DIVES = 3
 NOT_BEGUN = -DIVES
@@ -77,7 +77,7 @@ def new_team(length: int, frozen: int, queue: int) -> Team:
         np.ones((DIVES, (length + 1) // 2), np.int8),
         np.zeros(DIVES << _MARK_BITS, np.uint16),
         np.zeros((DIVES, queue), np.int64),
-        np.zeros((DIVES, queue, 2 * -(-lanes // BLOCK)), np.int64),
+        np.zeros((DIVES, queue, 2 * -(-lanes // WORD)), np.int64),
         np.zeros((DIVES, 2), np.int64),
     )
     first, second, third = (new_walker(lanes) for _ in range(DIVES))

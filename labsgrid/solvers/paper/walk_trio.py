@@ -38,7 +38,7 @@ _SAFE_ENERGY = 2_000_000  # below it, every change fits 16 bits at such an L
 def new_trio(length: int, slots: int) -> tuple[Any, ...]:
     """The first arguments of `skip_uneventful`, with this many slots for each segment's pivots."""
     lanes = lane_count((length + 1) // 2)
-    walkers = [new_walker(lanes, is_watched=length > LONGEST_UNWATCHED) for _ in range(3)]
+    walkers = [new_walker(lanes, is_whole=True, is_watched=length > LONGEST_UNWATCHED) for _ in range(3)]
     return *walkers, flip_plans(lanes), new_neighbourhood("skew", length), np.zeros((3, slots), np.uint64)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from labsgrid.solvers.compiling import inlined
-from labsgrid.solvers.neighbourhood.lanes import add_to, lanes_at, row, shifted, store
+from labsgrid.solvers.neighbourhood.lanes import add_to, lanes_at, reverse, row, shifted, store
 from labsgrid.solvers.walkers.layout import (
     BARS,
     CHANGES,
@@ -30,8 +30,8 @@ from labsgrid.solvers.walkers.layout import (
 from labsgrid.solvers.walkers.plans import Plan, Plans, plan_of
 from labsgrid.solvers.walkers.scan import lowest_lane, mask_of, masked, sides_at, slots_with
 from labsgrid.solvers.walkers.vectors import (
-    BLOCK,
     larger_size,
+    reverse_from_second,
     signed_like,
     weighted_sum,
     words_at,
@@ -78,15 +78,15 @@ def flip(walker: Walker, plans: Plans, slot: int) -> None:
     walker.energy += 8 * (np.uint16(change) - 2**15)
     walker.key ^= plan.key
 
-    lanes = lanes_of(walker)
-    for lane in range(0, lanes - BLOCK + 1, BLOCK):
+    lanes, width = lanes_of(walker), len(walker.block)
+    for lane in range(0, lanes - width + 1, width):
         _update_own(walker, plan, signed, opposite, lane, walker.block)
-    if lanes % BLOCK:
-        _update_own(walker, plan, signed, opposite, lanes - BLOCK // 2, walker.half_block)
-    for lane in range(0, lanes - BLOCK + 1, BLOCK):
+    if lanes % width:
+        _update_own(walker, plan, signed, opposite, lanes - lanes % width, walker.tail)
+    for lane in range(0, lanes - width + 1, width):
         _update_other(walker, plan, signed, opposite, lane, walker.block)
-    if lanes % BLOCK:
-        _update_other(walker, plan, signed, opposite, lanes - BLOCK // 2, walker.half_block)
+    if lanes % width:
+        _update_other(walker, plan, signed, opposite, lanes - lanes % width, walker.tail)
     _update_products(walker, plan, signed)
 
     words_at(tables, plan.triple)[0] += 8 * opposite[plan.triple_sign]
@@ -121,13 +121,21 @@ def _pair(table: Any, first: int, second: int, like: Any) -> Any:
 
 
 @inlined
+def _spread_pair(walker: Walker, signed: Any, left: int, right: int, lane: int, like: Any) -> Any:
+    """n(2p±r) − 2. In the outer half of a whole walker's lanes, 2p + r lies beyond the sequence."""
+    if 2 * lane >= lanes_of(walker) and len(walker.whole):
+        return lanes_at(signed, left + lane, like) - 1
+    return _pair(shifted(signed, lane), left, right, like)
+
+
+@inlined
 def _update_own(walker: Walker, plan: Plan, signed: Any, opposite: Any, lane: int, like: Any) -> None:
     """With s = e·a(p) and n = −e·a: V += 12·(s·(X²(p±r)/2 + n(p±2r)) + n(2p±r) − 2) + 4s·Y²(p±r)/2."""
     tables, factors = row(walker.tables, 0), shifted(row(walker.factors, 0), plan.factors)
     signs = lanes_at(opposite, plan.own + SINGLE + lane, like)
     own = _pair(shifted(tables, plan.own + PRODUCT + lane), plan.below, plan.above, like)
     own = own + _pair(shifted(signed, plan.own + SINGLE + lane), plan.far_below, plan.far_above, like)
-    own = signed_like(own, signs) + _pair(shifted(signed, lane), plan.own_left, plan.own_right, like)
+    own = signed_like(own, signs) + _spread_pair(walker, signed, plan.own_left, plan.own_right, lane, like)
     other = _pair(shifted(tables, plan.other + PRODUCT + lane), plan.below, plan.above, like)
     other = signed_like(other + lanes_at(factors, MIDDLES, like), signs)
     first, rest = (
@@ -145,7 +153,7 @@ def _update_other(walker: Walker, plan: Plan, signed: Any, opposite: Any, lane: 
     low = _pair(shifted(signed, plan.other + SINGLE + lane), plan.far_below, plan.far_above, like)
     low = signed_like(low + lanes_at(tables, CROSS + lane + plan.minus_above, like), signs)
     high = signed_like(lanes_at(tables, CROSS + lane + plan.minus_below, like), signs)
-    high = high + _pair(shifted(signed, lane), plan.other_left, plan.other_right, like)
+    high = high + _spread_pair(walker, signed, plan.other_left, plan.other_right, lane, like)
     first = lanes_at(factors, OTHER if lane else OTHER_FIRST, walker.block)
     steps = weighted_sum(low, high, first, lanes_at(factors, OTHER, walker.block))
     add_to(words_at(tables, plan.other + CHANGES), lane, steps)
@@ -154,17 +162,22 @@ def _update_other(walker: Walker, plan: Plan, signed: Any, opposite: Any, lane: 
 @inlined
 def _update_products(walker: Walker, plan: Plan, signed: Any) -> None:
     """Add 2n(k±r) to X²/2 and AB, at the lags that two lanes can differ by or add up to."""
-    lanes, block = lanes_of(walker), walker.block
+    lanes, block, width = lanes_of(walker), walker.block, len(walker.block)
     square_peaks, cross_peaks = (
         lanes_at(row(walker.peaks, 0), 0, block),
         lanes_at(row(walker.peaks, 1), 0, block),
     )
-    if lanes % BLOCK:
-        _add_products(walker, plan, signed, -lanes, walker.half_block)
-    for lag in range(lanes % BLOCK - lanes, 2 * lanes, BLOCK):
-        squares, crosses = _add_products(walker, plan, signed, lag, block)
-        if 0 <= lag < lanes:
+    higher = square_peaks
+    for lag in range((2 * lanes - 1) // width * width, -1, -width):
+        squares, crosses = _add_products(walker, plan, signed, lag)
+        if lag < lanes:
+            # Both are symmetric, and a mirror image costs less than the shifted loads that it spares.
+            store(
+                row(walker.tables, 0), plan.own + PRODUCT - width - lag, reverse_from_second(squares, higher)
+            )
+            store(row(walker.tables, 0), CROSS - width - lag, reverse(crosses))
             square_peaks, cross_peaks = larger_size(square_peaks, squares), larger_size(cross_peaks, crosses)
+        higher = squares
     if len(walker.watched):
         store(row(walker.peaks, 0), 0, square_peaks)
         store(row(walker.peaks, 1), 0, cross_peaks)
@@ -175,12 +188,17 @@ def _update_products(walker: Walker, plan: Plan, signed: Any) -> None:
 
 
 @inlined
-def _add_products(walker: Walker, plan: Plan, signed: Any, lag: int, like: Any) -> tuple[Any, Any]:
+def _add_products(walker: Walker, plan: Plan, signed: Any, lag: int) -> tuple[Any, Any]:
+    own, other = shifted(signed, plan.own_source + lag), shifted(signed, plan.other_source + lag)
+    own_steps, other_steps = (
+        lanes_at(own, plan.minus_above, walker.block),
+        lanes_at(other, plan.below, walker.block),
+    )
+    if lag < lanes_of(walker) or not len(walker.whole):
+        own_steps = own_steps + lanes_at(own, plan.minus_below, walker.block)
+        other_steps = other_steps + lanes_at(other, plan.above, walker.block)
     tables = shifted(row(walker.tables, 0), lag)
-    own = _pair(shifted(signed, plan.own_source + lag), plan.minus_above, plan.minus_below, like)
-    squares = add_to(tables, plan.own + PRODUCT, own)
-    other = _pair(shifted(signed, plan.other_source + lag), plan.below, plan.above, like)
-    return squares, add_to(tables, CROSS, other)
+    return add_to(tables, plan.own + PRODUCT, own_steps), add_to(tables, CROSS, other_steps)
 
 
 @inlined
@@ -195,7 +213,7 @@ def _write_element(plan: Plan, copy: Any, value: int) -> None:
 def fits(walker: Walker) -> bool:
     """Whether all watched flips were exact. It takes a walker with no frozen elements, and L ≤ 463."""
     is_small: Any = True
-    for lane in range(BLOCK):
+    for lane in range(len(walker.block)):
         is_small &= np.uint8(walker.peaks[0, lane]) <= _LARGEST_SQUARE
         is_small &= np.uint8(walker.peaks[1, lane]) <= _LARGEST_CROSS
     return is_small

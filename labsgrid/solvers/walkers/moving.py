@@ -25,11 +25,12 @@ from labsgrid.solvers.walkers.layout import (
     SIDE,
     SINGLE,
     SPREAD,
+    WORD,
     Walker,
     spread_offset,
 )
 from labsgrid.solvers.walkers.plans import Plans, plan_of
-from labsgrid.solvers.walkers.vectors import BLOCK, words_at
+from labsgrid.solvers.walkers.vectors import words_at
 
 _spread_offset = inlined(spread_offset)
 
@@ -88,20 +89,20 @@ def copy_from(walker: Walker, plans: Plans, hood: Hood) -> None:
 
 @inlined
 def word_count(walker: Walker) -> int:
-    return 2 * -(-lanes_of(walker) // BLOCK)
+    return 2 * -(-lanes_of(walker) // WORD)
 
 
 @inlined
 def sign_word(walker: Walker, word: int) -> int:
     """A bit for each of 32 slots from `word_slot`, which changes when that slot is flipped."""
     return bits(
-        lanes_at(row(walker.tables, 0), (word & 1) * SIDE + SINGLE + (word >> 1) * BLOCK, walker.block) < 0
+        lanes_at(row(walker.tables, 0), (word & 1) * SIDE + SINGLE + (word >> 1) * WORD, walker.word) < 0
     )
 
 
 @inlined
 def word_slot(walker: Walker, word: int) -> int:
-    return (word & 1) * lanes_of(walker) + (word >> 1) * BLOCK
+    return (word & 1) * lanes_of(walker) + (word >> 1) * WORD
 
 
 @outlined

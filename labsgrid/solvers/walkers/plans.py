@@ -22,7 +22,7 @@ from labsgrid.solvers.walkers.layout import (
     SINGLE,
     spread_offset,
 )
-from labsgrid.solvers.walkers.vectors import BLOCK, woven_order
+from labsgrid.solvers.walkers.vectors import WIDE, block_for, woven_order
 
 Plans = NDArray[np.int16]
 Plan = Any
@@ -44,7 +44,7 @@ _COLUMNS = (
 def flip_plans(lanes: int) -> Plans:
     """A plan for each slot. They hold for any length, and all walkers share them."""
     x, lane = np.divmod(np.arange(2 * lanes), lanes)
-    r, woven = 2 * lane + x, np.array(woven_order(lanes))
+    r, woven = 2 * lane + x, np.array(woven_order(lanes, block_for(lanes)))
     own, other = x * SIDE, (1 - x) * SIDE
     columns = {
         "own": own,
@@ -65,7 +65,7 @@ def flip_plans(lanes: int) -> Plans:
         "spread_left": spread_offset(-r),
         "spread_right": spread_offset(r),
         "change": own + CHANGES + 2 * woven[lane],
-        "factors": np.where(r, r % 4, 4) * (MIDDLES + BLOCK),
+        "factors": np.where(r, r % 4, 4) * (MIDDLES + WIDE),
         "centre_step": np.where(x, 4, 12),
         "index": r,
     }
@@ -99,7 +99,8 @@ def plan_of(_: Any, plans: Any, slot: Any) -> Any:
     return _PLAN(plans, types.int64), emit
 
 
-_BYTE, _COLUMN, _WORD = (ir.IntType(bits) for bits in (8, 16, 64))
+_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+_KEY_COLUMN = CACHE_LINE_BYTES // 2 - 4
 
 
 @infer_getattr
@@ -112,7 +113,8 @@ class _PlanAttributes(AttributeTemplate):
 
 @lower_getattr_generic(_PlanType)
 def _load_column(_context: Any, builder: Any, _kind: Any, plan: Any, name: str) -> Any:
-    kind, number = (_WORD, CACHE_LINE_BYTES // 8 - 1) if name == "key" else (_COLUMN, _COLUMNS.index(name))
-    value = builder.load(builder.gep(builder.bitcast(plan, kind.as_pointer()), [_WORD(number)]))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return builder.sext(value, _WORD)
+    # Four columns share a load. A flip is bound by its loads, and shifts cost it nothing.
+    number, place = divmod(_KEY_COLUMN if name == "key" else _COLUMNS.index(name), 4)
+    word = builder.load(builder.gep(builder.bitcast(plan, _WORD.as_pointer()), [_WORD(number)]))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word if name == "key" else builder.ashr(builder.shl(word, _WORD(48 - 16 * place)), _WORD(48))

@@ -8,17 +8,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from labsgrid.solvers.neighbourhood.lanes import as_lanes, call_llvm, pick_lanes
-from labsgrid.solvers.walkers.vectors import BLOCK, HAS_AVX2, shuffle, woven_order
+from labsgrid.solvers.walkers.vectors import HAS_AVX2, NARROW, block_for, shuffle, woven_order
 
 _I8, _I16, _I32, _I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
-_REGISTER = ir.VectorType(_I16, 16)
 
 
 class Sides(types.Type):
     """The woven, unsigned lanes of two sides. As one vector of an odd size, LLVM would take them apart."""
 
     def __init__(self, lanes: int) -> None:
-        self.lanes, self.llvm = lanes, ir.ArrayType(_REGISTER, 2 * lanes // 16)
+        self.lanes, self.starts = lanes, range(0, lanes, block_for(lanes) // 2)
+        registers = [ir.VectorType(_I16, min(self.starts.step, lanes - start)) for start in self.starts]
+        self.llvm = ir.LiteralStructType(2 * registers)
         super().__init__(f"Sides{lanes}")
 
 
@@ -43,21 +44,21 @@ def sides_at(_: Any, even: Any, odd: Any, like: Any) -> Any:
     result = Sides(like.shape[-1])
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        starts = [builder.bitcast(start, _REGISTER.as_pointer()) for start in values[:2]]
-        places = [builder.gep(start, [_I64(at)]) for start in starts for at in range(result.lanes // 16)]
-        return cgutils.pack_array(builder, [builder.load(place, align=1) for place in places])
+        places = [builder.gep(side, [_I64(start)]) for side in values[:2] for start in result.starts]
+        pointers = map(builder.bitcast, places, (kind.as_pointer() for kind in result.llvm.elements))
+        return cgutils.pack_struct(builder, [builder.load(pointer, align=1) for pointer in pointers])
 
     return result(even, odd, like), emit
 
 
 def _registers(builder: Any, sides: Any) -> list[Any]:
-    return cgutils.unpack_tuple(builder, sides, sides.type.count)
+    return cgutils.unpack_tuple(builder, sides, len(sides.type.elements))
 
 
 @intrinsic
 def masked(_: Any, sides: Any, masks: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return cgutils.pack_array(
+        return cgutils.pack_struct(
             builder, list(map(builder.or_, *(_registers(builder, one) for one in values)))
         )
 
@@ -69,16 +70,18 @@ def mask_of(_: Any, sides: Any, value: Any) -> Any:
     """All ones in the lanes that hold this value."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return cgutils.pack_array(
-            builder, [builder.sext(mask, _REGISTER) for mask in _equal(builder, *values)]
-        )
+        return cgutils.pack_struct(builder, [_as_words(builder, mask) for mask in _equal(builder, *values)])
 
     return sides(sides, types.int64), emit
 
 
 def _equal(builder: Any, sides: Any, value: Any) -> list[Any]:
-    wanted = as_lanes(builder, value, _REGISTER)
-    return [builder.icmp_signed("==", part, wanted) for part in _registers(builder, sides)]
+    parts = _registers(builder, sides)
+    return [builder.icmp_signed("==", part, as_lanes(builder, value, part.type)) for part in parts]
+
+
+def _as_words(builder: Any, mask: Any) -> Any:
+    return builder.sext(mask, ir.VectorType(_I16, mask.type.count))
 
 
 @intrinsic
@@ -88,9 +91,13 @@ def lowest_lane(_: Any, sides: Any) -> Any:
             return call_llvm(builder, f"llvm.umin.v{left.type.count}i16", left.type, left, right)
 
         parts = _registers(builder, values[0])
-        while len(parts) > 1:
-            parts = [*parts[2:], lower(*parts[:2])]
-        eight = lower(pick_lanes(builder, parts[0], range(8)), pick_lanes(builder, parts[0], range(8, 16)))
+        while (count := max(part.type.count for part in parts)) > 8:
+            widest = [part for part in parts if part.type.count == count]
+            while len(widest) > 1:
+                widest = [*widest[2:], lower(*widest[:2])]
+            halves = (pick_lanes(builder, widest[0], range(at, at + count // 2)) for at in (0, count // 2))
+            parts = [*(part for part in parts if part.type.count < count), lower(*halves)]
+        (eight,) = parts
         if HAS_AVX2:
             found = call_llvm(builder, "llvm.x86.sse41.phminposuw", eight.type, eight)
             return builder.extract_element(found, _I32(0))
@@ -102,25 +109,27 @@ def lowest_lane(_: Any, sides: Any) -> Any:
 @intrinsic
 def slots_with(_: Any, sides: Any, value: Any) -> Any:
     """The slots whose lanes hold this value."""
-    result, per_side = SlotSet(2 * sides.lanes), sides.lanes // 16
+    result, per_side = SlotSet(2 * sides.lanes), len(sides.starts)
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         found, masks = result.llvm(0), _equal(builder, *values)
-        for side in (0, per_side):
-            for at in range(side, side + per_side, 2):
-                mask = _unwoven(builder, *masks[at : at + 2]) if at + 1 < side + per_side else masks[at]
+        for side, own in enumerate((masks[:per_side], masks[per_side:])):
+            for block in range(0, per_side, 2):
+                mask = _unwoven(builder, *own[block : block + 2]) if block + 1 < per_side else own[block]
                 word = builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), result.llvm)
-                found = builder.or_(found, builder.shl(word, result.llvm(16 * at)))
+                first = side * sides.lanes + sides.starts[block]
+                found = builder.or_(found, builder.shl(word, result.llvm(first)))
         return found
 
     return result(sides, types.uint16), emit
 
 
 def _unwoven(builder: Any, low: Any, high: Any) -> Any:
-    if not HAS_AVX2:
-        return shuffle(builder, low, high, woven_order(BLOCK))
-    words = [builder.sext(mask, _REGISTER) for mask in (low, high)]
-    packed = call_llvm(builder, "llvm.x86.avx2.packsswb", ir.VectorType(_I8, BLOCK), *words)
+    block = 2 * low.type.count
+    if block > NARROW or not HAS_AVX2:
+        return shuffle(builder, low, high, woven_order(block, block))
+    words = [_as_words(builder, mask) for mask in (low, high)]
+    packed = call_llvm(builder, "llvm.x86.avx2.packsswb", ir.VectorType(_I8, block), *words)
     return builder.icmp_signed("<", packed, ir.Constant(packed.type, None))
 
 

@@ -37,7 +37,7 @@ def flipped(half, positions):
 def walk(half, positions, frozen=0):
     hood, lanes = new_neighbourhood("skew", 2 * len(half) - 1), lane_count(len(half) - frozen)
     freeze(hood, frozen)
-    walker, spins = new_walker(lanes, is_watched=True), half.copy()
+    walker, spins = new_walker(lanes, is_whole=not frozen, is_watched=True), half.copy()
     return walker, spins, lanes, flip_all(walker, flip_plans(lanes), hood, spins, np.array(positions))
 
 
@@ -51,6 +51,7 @@ slow = pytest.mark.slow
         pytest.param((129, 141, 191), 0, marks=slow),
         pytest.param((385, 401, 447), 0, marks=slow),
         pytest.param((747, 767), 128, marks=slow),
+        pytest.param((747, 767), 10, marks=slow),
     ],
 )
 def test_the_energy_and_the_best_flip_stay_true(lengths, frozen):
