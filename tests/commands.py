@@ -1,5 +1,6 @@
 """Helpers for tests that run the real command line and real processes."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -13,6 +14,11 @@ import yaml
 import labsgrid
 
 COMMAND = [sys.executable, "-m", "labsgrid"]
+
+with (Path(__file__).parent / "data" / "skew_optima.csv").open() as file:
+    SKEW_OPTIMA = {
+        int(r["L"]): (int(r["energy"]), tuple(r["solutions"].split())) for r in csv.DictReader(file)
+    }
 
 
 def write_yaml(path, **keys):
@@ -71,6 +77,12 @@ def course(row):
     """All that may not depend on slicing, kills or machines."""
     counts = [row[key] for key in ("cntProbe", "cntRestart", "walkLength", "coordInit", "coordBest")]
     return counts, [(step["value"], step["cntProbe"]) for step in row["improvements"]]
+
+
+def outcome_of_part(row):
+    """All of a part of a proof that may not depend on kills or machines."""
+    keys = ("L", "seed", "coordInit", "solutions", "cntBlocks", "cntHalves", "cntProbe", "cntSummed")
+    return [row[key] for key in keys]
 
 
 def assert_as_if_unbroken(records):

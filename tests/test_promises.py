@@ -14,8 +14,8 @@ from labsgrid.cli.main import cli
 from labsgrid.spec.profile import BATCH_KEYS, LOCAL_KEYS
 from labsgrid.spec.specfile import KEYS
 from labsgrid.store.folder import FORMAT
-from labsgrid.store.record import SCHEMA
-from tests.commands import assert_as_if_unbroken, rows, write_yaml
+from labsgrid.store.record import PROOF_SCHEMA
+from tests.commands import assert_as_if_unbroken, outcome_of_part, rows, write_yaml
 
 DATA = Path(__file__).parent / "data"
 
@@ -36,7 +36,7 @@ def public_surface():
             for name, command in commands.items()
         },
         "spec": [*KEYS, *LOCAL_KEYS, *BATCH_KEYS],
-        "columns": [f"{field.name}: {field.type}" for field in SCHEMA],
+        "columns": [f"{field.name}: {field.type}" for field in PROOF_SCHEMA],
         "solvers": [family.name for family in labsgrid.list_solvers()],
     }
 
@@ -88,7 +88,7 @@ def test_a_campaign_outlasts_a_change_of_the_bundled_table(tmp_path, monkeypatch
 @both_ways
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version, call):
-    """Each fixture was stopped after its limit was raised. It has a paused run and a full inbox."""
+    """Each fixture was stopped after its spec was extended. It has a paused run and a full inbox."""
     folder = shutil.copytree(DATA / f"format-{version}", tmp_path / "results")
     before = rows(folder)
     status = labsgrid.status(folder)
@@ -98,7 +98,14 @@ def test_a_folder_of_each_format_opens_whole_and_carries_on(tmp_path, version, c
     call("resume", folder, workers=1)
     assert labsgrid.status(folder).state == "finished"
     records = rows(folder)
-    assert len(records) == 2 * status.total and all(row in records for row in before)
+    assert all(row in records for row in before)
+    if status.is_proof:
+        calm = labsgrid.run({"solvers": "exact", "L": [61, 79]}, out=tmp_path / "calm", workers=1).folder
+        assert list(map(outcome_of_part, records)) == list(map(outcome_of_part, rows(calm)))
+        assert {find.L for find in labsgrid.best(folder) if find.proven} == {61, 79}
+        assert max(row["attempts"] for row in records) == 2
+        return
+    assert len(records) == 2 * status.total
     continued = [row for row in records if row["cntProbe"] > max(old["cntProbe"] for old in before)]
     assert len(continued) > 5 and all(row["attempts"] > 1 for row in continued)
     assert_as_if_unbroken(records)

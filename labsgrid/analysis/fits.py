@@ -112,7 +112,9 @@ def load_for_models(source: Source, columns: Sequence[str]) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=LabsgridWarning):  # `load` has given them
             results = read_results(folder, [])
             # In rounds, most runs without a record wait for their turn, and have no unsaved work.
-            if not results.unfinished or (results.spec and results.spec.goes_in_rounds):
+            if not results.unfinished or (
+                results.spec and (results.spec.goes_in_rounds or results.spec.is_proof)
+            ):
                 continue
         spec, table = read_so_far(folder)
         if spec and len(unsaved := unsaved_runs(spec, runs_by_length(table).values(), table)):

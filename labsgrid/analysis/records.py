@@ -16,7 +16,7 @@ from labsgrid.problem.files.energies import Files, read_known_values
 from labsgrid.problem.known import KnownTable
 from labsgrid.running.program_doubts import warn_of_programs
 from labsgrid.store.folder import Folder as ResultsFolder
-from labsgrid.store.reading import Results, read_results
+from labsgrid.store.reading import Results, holds_proof, read_results
 from labsgrid.store.record import RUN_COLUMNS, SCHEMA, TASK_COLUMNS
 
 Folder: TypeAlias = str | os.PathLike[str]
@@ -62,7 +62,7 @@ def load(source: Source, columns: Iterable[str] | None = None) -> pd.DataFrame:
 
 def read_table(folders: Folders, columns: Iterable[str] | None = None, *, in_flight: bool = True) -> pa.Table:
     """As `read_records`, in Arrow's types, and with or without the unfinished tasks."""
-    paths = folder_paths(folders)
+    paths = search_folders(folders)
     names = _with_identity(columns)
     table = pa.concat_tables([_read_folder(path, names, in_flight) for path in paths])
     if len(paths) == 1:
@@ -84,6 +84,18 @@ def folder_paths(folders: Folders) -> list[Path]:
     if not given:
         raise InputError("no results folder was given")
     return list({Path(folder).resolve(): Path(folder) for folder in given}.values())
+
+
+def search_folders(folders: Folders) -> list[Path]:
+    """The parts of a proof are no sample of runs, so statistics leave their folders out."""
+    paths = folder_paths(folders)
+    proofs = [path for path in paths if holds_proof(ResultsFolder.existing(path))]
+    for path in proofs:
+        held = f"{path} holds a proof, and no runs of a search. 'labsgrid best' shows what it proves."
+        if proofs == paths:
+            raise InputError(held)
+        warn(f"{held} It is left out.")
+    return [path for path in paths if path not in proofs]
 
 
 def folders_in(source: Source) -> list[Path]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from labsgrid.cli.options import COUNT, DURATION, cluster_option, json_option, out_option, spec_argument
-from labsgrid.cli.printing.output import print_fields, print_json, print_rows, print_text
+from labsgrid.cli.printing.output import print_fields, print_json, print_rows, print_table, print_text
 from labsgrid.cli.printing.progress import showing_progress
 from labsgrid.common.errors import LabsgridError
 from labsgrid.common.quantities import format_amount, format_duration
@@ -146,6 +146,13 @@ def _print_cells(cells: "Sequence[CellForecast]") -> None:
 
 
 def _print_plan(plan: "Plan") -> None:
+    if plan.proofs:
+        rows = [
+            (one.L, one.valueBound, f"{one.parts:,}", format_amount(one.core_hours), f"{one.memory_mib:,}")
+            for one in plan.proofs
+        ]
+        print_table(("L", "bound", "parts", "core-hours", "MB for each core"), rows)
+        click.echo()
     _print_cells(plan.cells[:MAX_CELLS_SHOWN])
     if len(plan.cells) > MAX_CELLS_SHOWN:
         click.echo(f"and {len(plan.cells) - MAX_CELLS_SHOWN:,} more rows, which --json shows")
@@ -163,7 +170,8 @@ def _print_plan(plan: "Plan") -> None:
         + (f" ({plan.done:,} done)" if plan.done else "")
         + " so far; each round adds more" * plan.in_rounds,
         "expected hits": format_amount(plan.hits_expected),
-        "core-hours": f"expected {format_amount(plan.core_hours_expected)}, {at_most}",
+        "core-hours": f"expected {format_amount(plan.core_hours_expected)}"
+        + f", {at_most}" * (not plan.proofs),
         "cores at once": f"{plan.cores_at_once:,} ({plan.kind})",
     }
     if not any(cell.valueTarget for cell in plan.cells):

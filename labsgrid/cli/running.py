@@ -138,6 +138,8 @@ def _conclude(status: "Status", as_json: bool) -> None:
         queued = f" in {jobs:,} jobs" if jobs else ""
         print_text(f"Submitted {status.total - status.done:,} tasks{queued}. You may log out.")
         click.echo(f"To follow them: labsgrid status {folder}")
+    elif status.is_proof:
+        _print_proofs(status)
     else:
         _print_closing_table(status)
     if status.state == "cancelled":
@@ -147,6 +149,18 @@ def _conclude(status: "Status", as_json: bool) -> None:
         print_failures(status, err=True)
         click.echo(f"To try again: labsgrid resume {folder}", err=True)
         sys.exit(1)
+
+
+def _print_proofs(status: "Status") -> None:
+    from labsgrid.cli.statistics import print_finds
+    from labsgrid.hunting.best import best
+    from labsgrid.solvers.repeats import DEFAULT_REPEATS
+
+    if finds := best(status.folder):
+        print_finds(finds, DEFAULT_REPEATS)
+        click.echo()
+    records = Path(status.folder) / "records"
+    print_text(f"{status.done:,} of {status.total:,} parts done. The records are in {records}")
 
 
 def _print_closing_table(status: "Status") -> None:

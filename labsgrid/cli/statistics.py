@@ -13,6 +13,7 @@ from labsgrid.cli.printing.progress import showing_progress
 if TYPE_CHECKING:
     from labsgrid.analysis.comparisons.ranking import Ranking
     from labsgrid.analysis.summaries import Summary
+    from labsgrid.hunting.find import Find
 
 MOST_SOLVERS_IN_PAIRS = 3
 
@@ -63,6 +64,18 @@ def print_summary(rows: Sequence["Summary"], *, wide: bool = False) -> None:
         click.echo("No records yet.")
 
 
+def print_finds(finds: "Sequence[Find]", repeats_needed: int) -> None:
+    from labsgrid.hunting.table import MINOR_COLUMNS, finds_table, legend
+
+    print_rows(finds_table(finds), minor=MINOR_COLUMNS)
+    click.echo()
+    for line in legend(finds, repeats_needed):
+        print_text(line, hanging=2)
+    if solutions := [find for find in finds if find.proven]:
+        click.echo("\nCanonic solutions:")
+        click.echo("\n".join(f"{find.L:>4} {find.coordBest}" for find in solutions))
+
+
 @click.command("best")
 @folders_argument
 @click.option(
@@ -99,7 +112,6 @@ def best_command(
     """
     from labsgrid.analysis.settled import repeats_to_settle
     from labsgrid.hunting.best import best
-    from labsgrid.hunting.table import MINOR_COLUMNS, finds_table, legend
 
     with showing_progress() as progress:
         finds = best(
@@ -115,16 +127,13 @@ def best_command(
         print_json(finds)
         return
     if finds:
-        print_rows(finds_table(finds), minor=MINOR_COLUMNS)
-        click.echo()
-        for line in legend(finds, repeats_to_settle(folders)):
-            print_text(line, hanging=2)
+        print_finds(finds, repeats_to_settle(folders))
     else:
         print_text("Nothing lies below the public values." if only_below else "No sequences yet.")
     if out:
         is_latex = Path(out).suffix.lower() == ".tex"
         click.echo(f"\nwrote {out}" + f" and {Path(out).with_suffix('.bib')}" * is_latex)
-    elif finds:
+    elif not all(find.proven for find in finds):
         print_text("\nFor the sequences, add --out best.csv, --out best.tex or --json.")
 
 

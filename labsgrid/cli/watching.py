@@ -58,7 +58,7 @@ def status_command(folder: str, watch: bool, show_all: bool, as_json: bool) -> N
 
 
 def _outlook_of(status: "Status") -> list["Outlook"]:
-    if status.done == status.total or not (status.done or status.runs):
+    if status.is_proof or status.done == status.total or not (status.done or status.runs):
         return []
     from labsgrid.analysis.forecasts.outlook import outlook
 
@@ -132,9 +132,10 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
     if status.core_hours_held:
         share = status.core_hours_used / status.core_hours_held
         held = f" of {format_amount(status.core_hours_held)} held ({share:.0%})"
+    hits = "" if status.is_proof else f" ({status.hits:,} hits)"
     fields = {
         "campaign": f"{status.name} ({status.state})",
-        "tasks": f"{status.total:,}: {status.done:,} done ({status.hits:,} hits), "
+        "parts" if status.is_proof else "tasks": f"{status.total:,}: {status.done:,} done{hits}, "
         f"{status.running:,} running, {status.pending:,} pending, {status.failed:,} failed",
         "core-hours": f"{format_amount(status.core_hours_used)} searched{held}{left}",
         "budget": status.budget_hours and budget_in_words(status),
@@ -143,6 +144,29 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
         "jobs": count_jobs(status.jobs),
     }
     print_fields({label: value for label, value in fields.items() if value})
+    if status.is_proof:
+        _print_parts(status, most_rows)
+    else:
+        _print_searches(status, most_rows)
+    for note in status.notes:
+        print_text(f"\n{note}")
+    print_failures(status, most_rows=most_rows)
+    if status.state in ("stopped", "cancelled", "failed"):
+        click.echo(f"\nTo carry on: labsgrid resume {shlex.quote(status.folder)}")
+
+
+def _print_parts(status: "Status", most_rows: int | None) -> None:
+    if runs := sorted(status.runs, key=lambda run: (run.worker is None, run.L, run.seed)):
+        click.echo()
+        print_table(
+            ("L", "part", "worker"), ((run.L, run.seed, run.worker or "paused") for run in runs[:most_rows])
+        )
+        _say_how_many_more(len(runs), most_rows, err=False)
+    if status.done:
+        click.echo(f"\nFor what is proven: labsgrid best {shlex.quote(status.folder)}")
+
+
+def _print_searches(status: "Status", most_rows: int | None) -> None:
     if status.best:
         click.echo()
         print_lengths(status)
@@ -166,11 +190,6 @@ def _print_status(status: "Status", most_rows: int | None) -> None:
             minor=("best F", "loadFactor", "worker"),
         )
         _say_how_many_more(len(runs), most_rows, err=False)
-    for note in status.notes:
-        print_text(f"\n{note}")
-    print_failures(status, most_rows=most_rows)
-    if status.state in ("stopped", "cancelled", "failed"):
-        click.echo(f"\nTo carry on: labsgrid resume {shlex.quote(status.folder)}")
 
 
 def print_failures(status: "Status", *, most_rows: int | None = ROWS_SHOWN, err: bool = False) -> None:

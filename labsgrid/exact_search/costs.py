@@ -4,17 +4,27 @@ import math
 
 from labsgrid.exact_search.skew.blocks import block_of
 
+REFERENCE_CORE = "a core of Zen 5"
+MEASURED_LENGTHS = range(81, 162)
+USUAL_MERITS = (7.5, 9.5)
+
+_BYTES_PER_HALF = 15
 _FULL_SPACE = {0: (9e-11, 1.88), 1: (3.5e-10, 1.88)}
 """CPU seconds = a·b^L, by L mod 2."""
 
 
-def skew_cpu_s(length: int, bound: int) -> float:
+def skew_cpu_s(length: int, bound: int | None) -> float:
+    bound = bound or round(length**2 / 17)
     return 950 * 1.3 ** (length - 121) * (8.67 * 2 * bound / length**2) ** 10
 
 
 def full_cpu_s(length: int) -> float:
     scale, base = _FULL_SPACE[length % 2]
     return scale * base**length
+
+
+def full_memory_bytes(length: int) -> int:
+    return _BYTES_PER_HALF * sum(1 << size - 1 for size in {length // 2, (length + 1) // 2})
 
 
 def skew_memory_mib(length: int) -> int:

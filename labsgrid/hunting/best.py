@@ -23,11 +23,13 @@ from labsgrid.analysis.settled import repeats_by_length, repeats_to_settle
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.quantities import parse_count
 from labsgrid.hunting.find import Find
+from labsgrid.hunting.proofs import Proof, proofs_of, read_parts
 from labsgrid.hunting.table import check_output, write_table
 from labsgrid.problem.files.energies import Files
 from labsgrid.problem.known import BELOW_ALL, KnownTable, refereed_value
 from labsgrid.problem.sequence import canonic, energy, is_skew, merit_factor, peak_sidelobe
 from labsgrid.store.folder import Folder as ResultsFolder
+from labsgrid.store.reading import holds_proof
 from labsgrid.store.record import SCHEMA
 from labsgrid.store.scan import Scan
 
@@ -64,20 +66,24 @@ def best(
     sequence may improve a searched length too. `only_below` keeps what lies below every public value and
     bound. `out` is a .csv or .tex file to write. `progress` is told a stage's name and the share done.
     `top` is the number of distinct sequences at each length. The files `known` add to the table of values.
+    A length that the folders prove has a row for each of its canonic solutions.
     """
     reach, count = parse_count(str(neighbours)), parse_count(str(top), minimum=1)
     if reach > MOST_NEIGHBOURS:
         raise InputError(f"{reach} neighbours are too many. Ask for at most {MOST_NEIGHBOURS}.")
     folders = folders_in(source)
-    tasks = load(source, _COLUMNS) if isinstance(source, pd.DataFrame) else _read(folders)
+    tasks, proofs = (load(source, _COLUMNS), {}) if isinstance(source, pd.DataFrame) else _read(folders)
     repeats, needed = repeats_by_length(tasks), repeats_to_settle(folders)
     table = known_table(source, known)
     ranked = _ranked(tasks, {one.bits for one in repeats.values() if (one.seeds or 0) > 1})
     if out is not None:
         check_output(Path(out), folders)
     finds: dict[int, list[Find]] = defaultdict(list)
-    for run in _checked(_distinct(ranked, count)):
-        finds[run.L].append(_find(table, run.coordBest, run, (finds[run.L] or [run])[0].valueBest))
+    solved = {bits: proof for proof in proofs.values() for bits in proof.solutions}
+    is_shown = ranked.index.isin(_distinct(ranked, count).index) | ranked["coordBest"].isin(solved)
+    for run in _checked(ranked[is_shown]):
+        find = _find(table, run.coordBest, run, (finds[run.L] or [run])[0].valueBest)
+        finds[run.L].append(replace(find, proven=find.coordBest in solved, proof=solved.get(find.coordBest)))
     for length, own in finds.items():
         own[0] = replace(
             own[0], repeats=repeats[length].seeds, settled=(repeats[length].seeds or 0) >= needed
@@ -95,18 +101,24 @@ def best(
     kept = [
         replace(find, rank=rank)
         for _, own in sorted(finds.items())
-        for rank, find in enumerate(own[:count], 1)
-        if find.verdict in BELOW_ALL or not only_below
+        for rank, find in enumerate(own, 1)
+        if (rank <= count or find.proven) and (find.verdict in BELOW_ALL or not only_below)
     ]
     if out is not None:
         write_table(kept, Path(out), needed)
     return kept
 
 
-def _read(folders: list[Path]) -> pd.DataFrame:
+def _read(folders: list[Path]) -> tuple[pd.DataFrame, dict[int, Proof]]:
     """All records, and all checkpoints: also those of runs that the spec no longer asks for."""
-    frames = []
-    for folder in folders:
+    of_proofs = [folder for folder in folders if holds_proof(ResultsFolder.existing(folder))]
+    specs = filter(None, (ResultsFolder.existing(folder).read_spec() for folder in of_proofs))
+    parts = read_parts(of_proofs)
+    proofs = proofs_of(parts, (series.length for spec in specs for series in spec.series))
+    # The sequence that bounds a part is no find of that part.
+    found = [part | {"coordBest": bits, "inFlight": False} for part in parts for bits in part["solutions"]]
+    frames = [pd.DataFrame(found, columns=_COLUMNS)] if of_proofs else []
+    for folder in (folder for folder in folders if folder not in of_proofs):
         with warnings.catch_warnings():  # what is said of means does not hold for a best value
             warnings.filterwarnings("ignore", r".*(is unfinished:|the first hit ended)")
             frames.append(load(folder, _COLUMNS)[_COLUMNS])
@@ -115,7 +127,13 @@ def _read(folders: list[Path]) -> pd.DataFrame:
         if saved := [record for _, record in Scan(opened).checkpoints()]:
             columns = [column for column in _COLUMNS if column in SCHEMA.names]
             frames.append(pd.DataFrame(saved, columns=columns).assign(campaign=name, inFlight=True))
-    return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    tasks = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    for length, proof in list(proofs.items()):
+        rivals = tasks[(tasks["L"] == length) & (tasks["valueBest"] <= proof.energy)]["coordBest"].dropna()
+        if any(is_skew(bits) and canonic(bits) not in proof.solutions for bits in rivals):
+            warn(f"L={length} is not proven: a search has found a sequence that its parts missed.")
+            del proofs[length]
+    return tasks, proofs
 
 
 def _ranked(tasks: pd.DataFrame, repeated: set[str | None]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from labsgrid.hunting.proofs import Proof
 from labsgrid.problem.known import Verdict
 from labsgrid.problem.tables import Trust
 
@@ -48,3 +49,6 @@ class Find:
     """How far `valueBest` lies below `valueKnown`."""
     rank: int = 1
     """Its place among the distinct sequences of its length."""
+    proven: bool = False
+    """Whether the records prove that no skew-symmetric sequence is lower."""
+    proof: Proof | None = None

@@ -7,14 +7,17 @@ from pathlib import Path
 
 from labsgrid.common.errors import InputError, listed
 from labsgrid.common.files import write_atomically
+from labsgrid.common.quantities import format_amount
 from labsgrid.hunting.find import Find
 from labsgrid.hunting.for_latex import bibliography, is_our_bibliography, latex_of, work_of
+from labsgrid.hunting.proofs import Proof
 from labsgrid.presentation.numbers import fixed, whole
 from labsgrid.presentation.output_files import csv_table, prepare_output
 from labsgrid.presentation.tables import TextRows, known_columns, without_empty_columns
 from labsgrid.problem.known import BELOW_ALL, CAVEAT, VERDICT_MEANINGS, trust_in_words
 from labsgrid.solvers.names import starts_from_constructions, without_start_label
 from labsgrid.solvers.repeats import repeats_in_doubt, settled_in_words
+from labsgrid.spec.spec import EXACT
 
 MINOR_COLUMNS = (
     "campaign",
@@ -48,6 +51,7 @@ def finds_table(finds: Sequence[Find]) -> TextRows:
             "refereed": whole(find.valueRefereed),
             "labsgrid's": whole(find.valueOwn),
             "verdict": find.verdict,
+            "proof": "proven" if find.proven else "-",
             "repeats": whole(find.repeats) if has_repeats else "-",
             "settled": "yes" if find.settled else "-",
             "from L": whole(find.parentL),
@@ -62,6 +66,10 @@ def finds_table(finds: Sequence[Find]) -> TextRows:
 
 def legend(finds: Sequence[Find], repeats_needed: int) -> Iterator[str]:
     """What each word of the table claims, and no more. Counts are of lengths."""
+    proofs = {find.L: find.proof for find in finds if find.proof}
+    if proofs:
+        yield f"proven ({len(proofs)}): all parts were searched to their end, and no skew sequence is lower."
+    yield from (proof_in_words(length, proof) for length, proof in proofs.items())
     finds = [find for find in finds if find.rank == 1]
     counts = Counter(find.verdict for find in finds)
     for verdict, meaning in VERDICT_MEANINGS.items():
@@ -82,7 +90,9 @@ def legend(finds: Sequence[Find], repeats_needed: int) -> Iterator[str]:
     if any((find.repeats or 0) > 1 for find in finds):
         yield settled_in_words(repeats_needed)
     yield from repeats_in_doubt(
-        (one.solver, one.L) for one in finds if one.repeats is None and not one.derived
+        (one.solver, one.L)
+        for one in finds
+        if one.repeats is None and not one.derived and one.solver != EXACT
     )
     if any(find.derived for find in finds):
         yield "from L: derived, by end edits and a polish, from what that run found at that length."
@@ -92,6 +102,16 @@ def legend(finds: Sequence[Find], repeats_needed: int) -> Iterator[str]:
         yield f"At {listed(made)} the search began from constructed sequences."
     if given := {find.L for find in finds if find.solver != without_start_label(find.solver)} - set(made):
         yield f"At {listed(given)} the run began from a given sequence, whose finder shares the credit."
+
+
+def proof_in_words(length: int, proof: Proof) -> str:
+    solutions = f"{len(proof.solutions)} canonic solution{'s' * (len(proof.solutions) > 1)}"
+    cpu = f"{format_amount(proof.runtime)} CPU seconds on {' and '.join(proof.cpuModels)}"
+    counts = f"{proof.cntHalves:,} heavy halves, {proof.cntProbe:,} pairs tried, {proof.cntSummed:,} summed"
+    rerun = f" {proof.partsRerun:,} of the parts ran again, with the same outcome." * bool(proof.partsRerun)
+    return (
+        f"L={length}: E={proof.energy}, with {solutions}. {proof.parts:,} parts took {cpu}: {counts}.{rerun}"
+    )
 
 
 def _sources(finds: Iterable[Find]) -> str:
@@ -114,7 +134,8 @@ def write_table(finds: Sequence[Find], path: Path, repeats_needed: int) -> None:
     if path.suffix.lower() == ".csv":
         # Without 0b, a spreadsheet or pandas would take the sequence for a number, and round it.
         records = [vars(find) | {"coordBest": f"0b{find.coordBest}"} for find in finds]
-        text = csv_table(records, [field.name for field in fields(Find)])
+        names = [field.name for field in fields(Find) if field.name != "proof"]
+        text = csv_table([{name: record[name] for name in names} for record in records], names)
     else:
         text = latex_of(finds, (line for line in legend(finds, repeats_needed) if not line.startswith("*")))
         write_atomically(path.with_suffix(".bib"), bibliography(finds).encode())

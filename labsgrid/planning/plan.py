@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 
 from labsgrid.cluster.preview import preview_jobs
-from labsgrid.common.machine import usable_cores
 from labsgrid.common.quantities import parse_duration_s
-from labsgrid.planning.hits_and_cost import CellForecast, expect
+from labsgrid.planning.hits_and_cost import CellForecast, Expected, expect
+from labsgrid.planning.proofs import ProofCost, notes_on, proof_costs
 from labsgrid.spec.known_targets import note_on_known_values
-from labsgrid.spec.spec import check_limits_fit_job
+from labsgrid.spec.spec import check_limits_fit_job, local_cores
 from labsgrid.spec.specfile import SpecLike
 from labsgrid.store.folder import Folder, spec_of_folder
 from labsgrid.store.ledger import Ledger
@@ -42,6 +42,8 @@ class Plan:
     notes: tuple[str, ...]
     in_rounds: bool = False
     """Then `tasks` counts those up to the present round."""
+    proofs: tuple[ProofCost, ...] = ()
+    """For a proof, in place of `cells`."""
 
 
 def plan(
@@ -75,14 +77,23 @@ def plan(
     own_note = None
     if ledger.done and folder.root.resolve() not in [one.resolve() for one in earlier]:
         own_note = f"Left out: the campaign's own runs. --from {folder.root} brings them in."
-    trial = None
-    if pilot is not None:
-        from labsgrid.planning.pilot import run_pilot
+    trial, proofs = None, tuple[ProofCost, ...]()
+    if resolved.is_proof:
+        proofs = proof_costs(resolved, asks_for_evidence=bool(given or like or measure or pilot))
+        expected = Expected(
+            cells=(),
+            hits=None,
+            core_hours=sum(one.core_hours for one in proofs),
+            notes=tuple(notes_on(proofs)),
+        )
+    else:
+        if pilot is not None:
+            from labsgrid.planning.pilot import run_pilot
 
-        trial = run_pilot(resolved, parse_duration_s(str(pilot)), progress)
-    expected = expect(
-        resolved, earlier, like=[like] if isinstance(like, str) else like, measure=measure, pilot=trial
-    )
+            trial = run_pilot(resolved, parse_duration_s(str(pilot)), progress)
+        expected = expect(
+            resolved, earlier, like=[like] if isinstance(like, str) else like, measure=measure, pilot=trial
+        )
 
     t_lmt_s = resolved.mean_run_max_s
     batch = None if profile.kind == "local" else preview_jobs(resolved, folder)
@@ -98,9 +109,7 @@ def plan(
         core_hours_expected=expected.core_hours,
         hits_expected=expected.hits,
         kind=profile.kind,
-        cores_at_once=batch.at_once * batch.cores
-        if batch
-        else min(profile.workers or usable_cores(), resolved.run_count),
+        cores_at_once=batch.at_once * batch.cores if batch else local_cores(resolved),
         jobs=jobs,
         jobs_in_all_max=batch.in_all_max if batch else None,
         job_script=batch.script if batch else None,
@@ -111,4 +120,5 @@ def plan(
         ),
         notes=tuple(filter(None, notes)),
         in_rounds=resolved.goes_in_rounds,
+        proofs=proofs,
     )

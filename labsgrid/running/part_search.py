@@ -70,10 +70,11 @@ class PartSearch:
     def is_over(self, _limits: Limits) -> bool:
         return self._blocks_done == len(self._blocks)
 
-    def advance(self, limits: Limits) -> None:
+    def advance(self, _limits: Limits) -> None:
         wall_start_s, cpu_start_s = time.perf_counter(), time.thread_time()
-        while not self.is_over(limits) and time.perf_counter() - wall_start_s < SLICE_S:
-            next(self._steps)
+        for _ in self._steps:
+            if time.perf_counter() - wall_start_s >= SLICE_S:
+                break
         cpu_s, wall_s = time.thread_time() - cpu_start_s, time.perf_counter() - wall_start_s
         self.wall_s += without_suspension_s(wall_s, cpu_s, self.wall_s / self.cpu_s if self.cpu_s else 1.0)
         self.cpu_s += cpu_s

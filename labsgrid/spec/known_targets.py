@@ -68,6 +68,8 @@ def _doubts(spec: Spec) -> list[str]:
 
 def note_on_known_values(spec: Spec) -> str | None:
     """For the lengths that have no target, and of which `warn_of_targets` has said nothing."""
+    if spec.is_proof:
+        return None
     free = [one for one in spec.series if one.target is None and one.length not in (spec.target_tables or {})]
     if not (weak := {one.length for one in free if _is_weak(spec, one)}):
         return None

@@ -5,6 +5,7 @@ from typing import Any
 from labsgrid.problem.groups import GROUPS
 from labsgrid.problem.notations import NOTATIONS
 from labsgrid.problem.sequence import MAX_LENGTH, MIN_LENGTH
+from labsgrid.spec.spec import EXACT
 
 Schema = dict[str, Any]
 _DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
@@ -71,10 +72,11 @@ def spec_schema() -> Schema:
     target = {"anyOf": [named, {"type": "string", "pattern": "[./]"}, {"type": ["integer", "object"]}]}
     keys = _mapping(
         name=(_AMOUNT, "Names the results folder. Default: the file's stem."),
-        solvers=(solvers, "One solver or a list. 'labsgrid solvers' shows them."),
+        solvers=(solvers, "One solver or a list. 'labsgrid solvers' shows them. For a proof: exact."),
         solver=(solvers, "The same as solvers."),
         L=(lengths, "Lengths, groups and ranges."),
         seeds=(_one_or_list(_AMOUNT, _RANGE), "A count (seeds 1 to N), a list or a range."),
+        part=(_one_or_list(_AMOUNT, _RANGE), "Only these parts of a proof: a number, a list or a range."),
         t_lmt=(_one_or_list(_AMOUNT), "The time limit of each run, or a list of them: 90s, 1h30m, 4d."),
         target=(target, "A table, a file, record, none, {merit: 6.34} or {default: record, L: ENERGY}."),
         clock=({"enum": ["wall", "cpu"]}, "The clock that t_lmt is measured on."),
@@ -97,4 +99,6 @@ def spec_schema() -> Schema:
         budget=(_TEXT, "The time of all runs together, on the spec's clock: 1000h."),
         cluster=(_profile(), "Where to run. --cluster FILE overrides it."),
     )
-    return {**_DRAFT, "title": "labsgrid spec", **keys, "required": ["seeds"]}
+    exact = {"enum": [EXACT, [EXACT]]}
+    proofs = [{"properties": {key: exact}, "required": [key]} for key in ("solvers", "solver")]
+    return {**_DRAFT, "title": "labsgrid spec", **keys, "anyOf": [{"required": ["seeds"]}, *proofs]}

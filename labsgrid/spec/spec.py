@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 from labsgrid.common.errors import InputError
 from labsgrid.common.machine import free_memory_bytes, usable_cores
 from labsgrid.common.quantities import format_duration
-from labsgrid.exact_search.costs import skew_memory_mib
+from labsgrid.exact_search.costs import skew_cpu_s, skew_memory_mib
 from labsgrid.exact_search.skew.blocks import count_parts
 from labsgrid.problem.known import KnownTable, KnownValue
-from labsgrid.problem.sequence import Space
+from labsgrid.problem.sequence import Space, energy
 from labsgrid.solvers.names import without_start_label
 from labsgrid.spec.keys.programs import Program
 from labsgrid.spec.profile import SEARCH_MEMORY_MIB, Profile, cores_that_fit, margin_s
@@ -106,6 +106,11 @@ class Spec:
     def seeds_at(self, length: int) -> tuple[int, ...]:
         """All lengths have the same seeds, but a shorter one has fewer parts."""
         return self.seeds[: count_parts(length)] if self.is_proof else self.seeds
+
+    def proof_cpu_s(self, length: int) -> float:
+        """To expect of those parts of this length that the spec asks for."""
+        share = len(self.seeds_at(length)) / count_parts(length)
+        return share * skew_cpu_s(length, energy(self.starts[length][0]))
 
     @property
     def core_memory_mib(self) -> int:

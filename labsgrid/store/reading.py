@@ -86,10 +86,15 @@ def as_begun(spec: Spec, folder: Folder) -> Spec:
         return spec
 
 
+def holds_proof(folder: Folder) -> bool | None:
+    """By the columns of its records. None while it has no file of them."""
+    first = next(Scan(folder).records(["seed", "solutions"]), None) if folder.records.is_dir() else None
+    return first and "solutions" in first[1].column_names
+
+
 def check_same_kind(folder: Folder, is_proof: bool) -> None:
     """The records of proofs and of searches have different columns, so one folder cannot hold both."""
-    first = next(Scan(folder).records(["seed", "solutions"]), None) if folder.records.is_dir() else None
-    if first and ("solutions" in first[1].column_names) != is_proof:
+    if holds_proof(folder) not in (None, is_proof):
         held = "the runs of searches" if is_proof else "a proof"
         raise InputError(f"{folder.root} is a folder for {held}. Choose another folder.")
 

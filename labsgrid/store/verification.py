@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 
+from labsgrid.exact_search.skew.blocks import VERSION, blocks_of_part, count_parts
 from labsgrid.problem.sequence import canonic, energy, is_skew, merit_factor
 from labsgrid.problem.tables import best_known
 from labsgrid.spec.task import Record, Task
@@ -34,13 +35,16 @@ def verify(folder: str | PathLike[str]) -> Verification:
     scan = Scan(opened)
     delivered = [(path, item.record) for path, finished in scan.deliveries() for item in finished]
     saved = list(scan.checkpoints())
-    for path, record in (*delivered, *saved):
-        problems += [f"{path}: {Task.of(record).run}: {fault}" for fault in _faults(record)]
+    for entries, is_finished in ((delivered, True), (saved, False)):
+        for path, record in entries:
+            problems += [
+                f"{path}: {Task.of(record).run}: {fault}" for fault in faults_of(record, is_finished)
+            ]
     tasks: set[Task] = set()
     for path, table in scan.records():
         for record in rows_of(table.drop_columns(["improvements", "startedAt", "endedAt"])):
             task = Task.of(record)
-            faults = [*_faults(record), *(["this task has an earlier row"] if task in tasks else [])]
+            faults = [*faults_of(record, True), *(["this task has an earlier row"] if task in tasks else [])]
             problems += [f"{path}: {task.run}: {fault}" for fault in faults]
             tasks.add(task)
     checkpoints = len(saved)
@@ -55,7 +59,31 @@ def verify(folder: str | PathLike[str]) -> Verification:
     return Verification(len(tasks), checkpoints, (*map(str, scan.flaws), *problems))
 
 
-def _faults(record: Record) -> Iterator[str]:
+def faults_of(record: Record, is_finished: bool) -> Iterator[str]:
+    yield from _run_faults(record)
+    if "solutions" in record:
+        yield from _part_faults(record, is_finished)
+
+
+def _part_faults(record: Record, is_finished: bool) -> Iterator[str]:
+    length, init, solutions = record["L"], record["coordInit"], record["solutions"] or []
+    if not all(
+        bits and not bits.strip("01") and len(bits) == length and is_skew(bits) for bits in (init, *solutions)
+    ):
+        yield f"coordInit or a solution is not a skew-symmetric sequence of {length} bits"
+    elif {energy(bits) for bits in solutions or [init]} != {record["valueBest"]} or record[
+        "valueBest"
+    ] > energy(init):
+        yield "valueBest is not the energy of its solutions, or else of coordInit"
+    elif solutions != sorted(set(map(canonic, solutions))):
+        yield "the solutions are not distinct and in canonic form"
+    if record["solverVersion"] != VERSION or not 1 <= record["seed"] <= count_parts(length):
+        yield "this is no part of the exact search that labsgrid knows"
+    elif is_finished and record["cntBlocks"] != len(blocks_of_part(length, record["seed"])):
+        yield "the part was not searched to its end"
+
+
+def _run_faults(record: Record) -> Iterator[str]:
     bits, length, value, target = record["coordBest"], record["L"], record["valueBest"], record["valueTarget"]
     if bits is None and record["labsgridVersion"] is None:
         return  # imported from a table without sequences

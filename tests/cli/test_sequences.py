@@ -57,9 +57,11 @@ def test_exact_and_legendre_print_their_results():
     assert "6.40667" in invoke("legendre", "20", "31").stdout
 
 
-def test_exact_gives_an_estimate_then_progress_and_stops_at_ctrl_c():
+def test_exact_gives_an_estimate_then_progress_and_stops_at_ctrl_c(tmp_path):
     with subprocess.Popen(
-        [*LABSGRID, "exact", "99", "--workers", "1"], stderr=subprocess.PIPE, text=True
+        [*LABSGRID, "exact", "107", "--workers", "1", "--checkpoint", tmp_path / "saved"],
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         try:
             assert process.stderr.readline().startswith("expect about")

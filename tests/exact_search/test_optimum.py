@@ -1,14 +1,16 @@
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from labsgrid.common.errors import InputError
 from labsgrid.exact_search import optimum as exact_module
-from labsgrid.exact_search.halves import Halves
+from labsgrid.exact_search.full import search as full_search
+from labsgrid.exact_search.full.halves import Halves
 from labsgrid.exact_search.optimum import exact
+from labsgrid.exact_search.skew import whole
 from labsgrid.problem.tables import best_known, table
+from tests.commands import SKEW_OPTIMA
 from tests.plain import plain_energy, plain_is_skew
 
 
@@ -31,6 +33,8 @@ def check_against_the_tables(length, space):
     optimum = exact(length, space)
     assert optimum.energy == best_known(length, space).energy
     assert {plain_energy(bits) for bits in optimum.canonic} == {optimum.energy}
+    if space == "skew" and length in SKEW_OPTIMA:
+        assert (optimum.energy, optimum.canonic) == SKEW_OPTIMA[length]
     printed = table("paper_2017").get((length, space))
     if printed and space == "skew":
         assert len(optimum.canonic) == printed.canonic_solutions
@@ -43,10 +47,23 @@ def test_published_optima(space, lengths):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("space", "lengths"), [("skew", range(73, 86, 2)), ("full", range(33, 37))])
+@pytest.mark.parametrize(
+    ("space", "lengths"),
+    [
+        ("skew", range(73, 102, 2)),
+        pytest.param("skew", range(103, 114, 2), marks=pytest.mark.soak),
+        ("full", range(33, 37)),
+    ],
+)
 def test_larger_published_optima(space, lengths):
     for length in lengths:
         check_against_the_tables(length, space)
+
+
+def test_a_walk_that_misses_the_optimum_changes_nothing(monkeypatch):
+    monkeypatch.setattr(whole, "_walk", lambda *_: 400)
+    optimum = exact(63)
+    assert (optimum.energy, optimum.canonic) == SKEW_OPTIMA[63]
 
 
 def test_published_counts_of_canonic_solutions():
@@ -58,18 +75,18 @@ def test_published_counts_of_canonic_solutions():
 
 @pytest.mark.parametrize(("length", "space"), [(49, "skew"), (26, "full"), (25, "full")])
 def test_the_cutting_into_jobs_changes_nothing(length, space, monkeypatch):
-    whole = exact(length, space, workers=1)
-    monkeypatch.setattr(exact_module, "_CODES_PER_JOB", 100)
-    monkeypatch.setattr(exact_module, "_ROWS_PER_JOB", 37)
-    monkeypatch.setattr(exact_module, "_TILES_PER_JOB", 2)
+    at_once = exact(length, space, workers=1)
+    monkeypatch.setattr(full_search, "_CODES_PER_JOB", 100)
+    monkeypatch.setattr(full_search, "_ROWS_PER_JOB", 37)
+    monkeypatch.setattr(full_search, "_TILES_PER_JOB", 2)
     shares = []
-    assert exact(length, space, workers=3, progress=lambda _, share: shares.append(share)) == whole
+    assert exact(length, space, workers=3, progress=lambda _, share: shares.append(share)) == at_once
     assert all(0 < share <= 1 for share in shares)
 
 
-@pytest.mark.parametrize(("length", "space"), [(12, "full"), (13, "full"), (27, "skew"), (29, "skew")])
-def test_burdens_never_overstate_the_energy(length, space):
-    lists = [Halves(length, size, space) for size in ((length + 1) // 2, length // 2)]
+@pytest.mark.parametrize("length", [12, 13])
+def test_burdens_never_overstate_the_energy(length):
+    lists = [Halves(length, size) for size in ((length + 1) // 2, length // 2)]
     a, b = (halves.within(10**9, range(halves.codes)) for halves in lists)
     for (even, first), (odd, second) in itertools.product(zip(*a, strict=True), zip(*b, strict=True)):
         spins = np.array([2 * (int((even, odd)[i % 2]) >> i // 2 & 1) - 1 for i in range(length)])
@@ -84,7 +101,8 @@ def test_burdens_never_overstate_the_energy(length, space):
         ((20, "skew"), "--space full"),
         ((21, "ful"), "Did you mean 'full'"),
         ((62, "full"), "would take about .*--force"),
-        ((10**18 + 1,), "over a million years"),
+        ((10**18 + 1,), "The limit is L=195"),
+        ((161,), "would take about .*--force.*solvers: exact"),
     ],
 )
 def test_impossible_requests_are_refused_at_once(arguments, message):
@@ -93,6 +111,9 @@ def test_impossible_requests_are_refused_at_once(arguments, message):
 
 
 def test_a_search_that_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(exact_module.psutil, "virtual_memory", lambda: SimpleNamespace(available=2**30))
+    monkeypatch.setattr(exact_module, "free_memory_bytes", lambda: 2**30)
     with pytest.raises(InputError, match="GB of memory, of which 1 GB"):
-        exact(111)
+        exact(125)
+    with pytest.raises(InputError, match="Use fewer workers"):
+        exact(111, workers=4)
+    assert exact_module.plan_exact(111, None, None, False).workers == 1

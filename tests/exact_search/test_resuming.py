@@ -2,11 +2,13 @@ import contextlib
 import json
 import signal
 import subprocess
+import zlib
 
 import pytest
 
 from labsgrid.common.errors import InputError, LabsgridWarning
-from labsgrid.exact_search import optimum as exact_module
+from labsgrid.exact_search import checkpoint
+from labsgrid.exact_search.full import search as full_search
 from labsgrid.exact_search.optimum import exact
 from labsgrid.problem.tables import best_known
 from tests.commands import COMMAND
@@ -14,7 +16,7 @@ from tests.commands import COMMAND
 
 @pytest.fixture(autouse=True)
 def small_jobs(monkeypatch):
-    monkeypatch.setattr(exact_module, "_TILES_PER_JOB", 1)
+    monkeypatch.setattr(full_search, "_TILES_PER_JOB", 1)
 
 
 class Interrupter:
@@ -35,13 +37,13 @@ def test_a_search_that_is_interrupted_again_and_again_proves_the_same(length, sp
         attempts += 1
         assert attempts < unbroken.jobs
         with contextlib.suppress(KeyboardInterrupt):
-            stop = Interrupter(max(5, unbroken.jobs // 4))
+            stop = Interrupter(max(5 if space == "full" else 2, unbroken.jobs // 4))
             resumed = exact(length, space, workers=1, progress=stop, checkpoint=path)
     assert (resumed, attempts > 2, path.exists()) == (whole, True, False)
 
 
 def test_a_kill_loses_only_the_work_since_the_last_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(exact_module, "CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr(checkpoint, "CHECKPOINT_EVERY_S", 0)
     unbroken, rest, path = Interrupter(-1), Interrupter(-1), tmp_path / "proof"
     whole = exact(63, workers=1, progress=unbroken)
     with pytest.raises(SystemExit):
@@ -67,8 +69,17 @@ def test_a_file_that_is_not_this_searchs_checkpoint_is_refused_and_kept(tmp_path
         exact(63, checkpoint=tmp_path)
 
 
+@pytest.mark.parametrize("space", ["skew", "full"])
+def test_a_checkpoint_of_an_earlier_release_is_taken(space, tmp_path):
+    """Its bound of the skew space may be a guess that is too low, and its place means nothing now."""
+    saved = {"length": 21, "space": space, "bound": 10, "solutions": [], "paired_below": 5.0}
+    checksum = zlib.crc32(json.dumps(["labsgrid exact 1", saved]).encode())
+    (tmp_path / "proof").write_text(json.dumps({"proof": saved, "checksum": checksum}))
+    assert exact(21, space, checkpoint=tmp_path / "proof") == exact(21, space)
+
+
 def test_a_checkpoint_that_cannot_be_written_does_not_end_the_search(tmp_path, monkeypatch):
-    monkeypatch.setattr(exact_module, "CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr(checkpoint, "CHECKPOINT_EVERY_S", 0)
     (tmp_path / "file").touch()
     with pytest.warns(LabsgridWarning, match="The search goes on"):
         assert exact(41, checkpoint=tmp_path / "file" / "proof").energy == 108
@@ -76,7 +87,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_search(tmp_path, m
 
 @pytest.mark.slow
 def test_the_command_goes_on_after_ctrl_c(tmp_path):
-    command = [*COMMAND, "exact", "89", "--workers", "1", "--json", "--checkpoint", tmp_path / "proof"]
+    command = [*COMMAND, "exact", "97", "--workers", "1", "--json", "--checkpoint", tmp_path / "proof"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
         next(line for line in first.stderr if line.startswith("pairing"))
         first.send_signal(signal.SIGINT)
@@ -84,4 +95,4 @@ def test_the_command_goes_on_after_ctrl_c(tmp_path):
     second = subprocess.run(command, capture_output=True, text=True, check=True)
     optimum = json.loads(second.stdout)
     assert second.stderr.startswith("going on from")
-    assert (optimum["energy"], len(optimum["canonic"])) == (best_known(89).energy, 2)
+    assert (optimum["energy"], len(optimum["canonic"])) == (best_known(97).energy, 1)

@@ -29,8 +29,13 @@ class Demand(NamedTuple):
 
 
 def jobs_for(spec: Spec, runs: int) -> Demand:
-    """If no run hits, and no job is cut short. A run with no time limit is taken to need ten jobs."""
+    """If no run hits, and no job is cut short.
+
+    A run with no time limit is taken to need ten jobs, and the part of a proof twice its estimate.
+    """
     profile, t_lmt_s = spec.cluster, spec.mean_run_max_s
+    if spec.is_proof:
+        t_lmt_s = 2 * sum(spec.proof_cpu_s(one.length) for one in spec.series) / spec.run_count
     at_once = min(profile.jobs, math.ceil(runs / profile.cores))
     jobs_a_run = 10 if t_lmt_s is None else t_lmt_s / (profile.walltime_s - margin_s(profile.walltime_s))
     if whole_s := longest_unbroken_s(spec):

@@ -87,6 +87,8 @@ class Status:
     budget_hours_used: float | None = None
     """On the spec's clock. In rounds, `total` counts no tasks beyond the present ones."""
     repeats_to_settle: int | None = None
+    is_proof: bool = False
+    """Then a task is a part, its seed is the part's number, and the best values may be only the bounds."""
 
 
 def describe(
@@ -136,6 +138,7 @@ def describe(
         budget_hours=spec.budget_s / 3600 if spec and spec.budget_s else None,
         budget_hours_used=budget_used_s / 3600 if spec and spec.budget_s else None,
         repeats_to_settle=spec.repeats_to_settle if spec else None,
+        is_proof=bool(spec and spec.is_proof),
     )
 
 
@@ -234,11 +237,11 @@ def progress_line(status: Status) -> str:
     if status.budget_hours:
         share = f"{(status.budget_hours_used or 0) / status.budget_hours:.0%} of the budget used"
         parts[:1] = [parts[0], share] if status.repeats_to_settle else [share]
-    if (status.budget_hours or status.repeats_to_settle) and not status.hits:
+    if (status.budget_hours or status.repeats_to_settle or status.is_proof) and not status.hits:
         parts.remove("0 hits")
     if status.failed:
         parts.append(f"{status.failed:,} failed")
-    if status.best:
+    if status.best and not status.is_proof:
         best = status.best[-1]
         parts.append(f"best F {best.meritBest:.3f} at L={best.L}")
     if status.time_left_s is not None:

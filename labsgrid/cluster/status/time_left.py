@@ -42,6 +42,8 @@ def time_left_s(ledger: Ledger, efforts: list[Effort], slots: int) -> float | No
             # Counting the runs under way keeps a few early hits from promising too much.
             mean_s = (tally.wall_s + sum(effort.wall_s for effort in own)) / tally.runs
             mean_s = min(mean_s, limit_s) if own else mean_s
+        elif ledger.spec.is_proof:
+            mean_s = ledger.spec.proof_cpu_s(series.length) / len(ledger.spec.seeds_at(series.length))
         elif limit_s < math.inf and (
             series.target is None or series.length >= min(hard_lengths, default=math.inf)
         ):

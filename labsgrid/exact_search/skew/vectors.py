@@ -35,7 +35,9 @@ def _loader(count: int) -> Any:
     @intrinsic
     def load(_: Any, source: Any, index: Any) -> Any:
         lanes = Lanes(source.dtype.bitwidth, count)
-        return lanes(source, types.int64), lambda _c, builder, _s, values: _load(builder, values[0], values[1], lanes.llvm)
+        return lanes(source, types.int64), lambda _c, builder, _s, values: _load(
+            builder, values[0], values[1], lanes.llvm
+        )
 
     return load
 

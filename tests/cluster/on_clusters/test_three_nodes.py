@@ -20,7 +20,7 @@ from labsgrid.cluster.verdicts import judge
 from labsgrid.store.facts import read_facts
 from labsgrid.store.folder import Folder
 from tests.cluster.campaigns import PACED, Campaign, shell
-from tests.commands import COMMAND, assert_as_if_unbroken, rows, wait_for, wait_for_search
+from tests.commands import COMMAND, SKEW_OPTIMA, assert_as_if_unbroken, rows, wait_for, wait_for_search
 
 TOOL = Path(__file__).parents[3] / "tools/slurm-cluster"
 NODES = ("node1", "node2", "node3")
@@ -137,6 +137,31 @@ def test_a_campaign_with_a_budget_ends_on_it_through_kills(site):
     assert set(Counter((row["L"], row["t_lmt"]) for row in records).values()) == {4}
     assert labsgrid.verify(site.out).problems == () and len({row["jobId"] for row in records}) > 1
     assert_as_if_unbroken([row for row in last.values() if row["L"] == 127])
+
+
+@pytest.mark.slurm
+def test_a_proof_gives_the_same_answer_through_kills(site, tmp_path):
+    keys = {"solvers": "exact", "L": 101}
+    site.submit(keys | {"checkpoint_every": "0.2s"}, jobs=3, directives=["--cpus-per-task=2"])
+    for signal in (["--full", "--signal=KILL"], [], ["--full", "--signal=KILL"]):
+        since_s = time.time()
+        wait_for(lambda since_s=since_s: saved_since(site.out, since_s))
+        killed = site.jobs().keys()
+        site.on("login", "scancel", *signal, *killed)
+        wait_for(lambda killed=killed: not killed & site.jobs("R,CG").keys())
+    wait_for(lambda: not site.jobs("PD,R,S"), 600)
+    records = rows(site.out)
+    assert labsgrid.verify(site.out).problems == () and len({row["host"] for row in records}) > 1
+    resumed = [row["seed"] for row in records if row["attempts"] > 1]
+    assert resumed
+    labsgrid.run(keys | {"part": resumed[:3]}, out=tmp_path / "calm", workers=1)
+    proof = labsgrid.best([site.out, tmp_path / "calm"])[0].proof
+    assert (proof.energy, proof.solutions, proof.partsRerun) == (*SKEW_OPTIMA[101], len(resumed[:3]))
+
+
+def saved_since(folder, since_s):
+    with contextlib.suppress(FileNotFoundError):
+        return any(path.stat().st_mtime > since_s for path in folder.glob("checkpoints/*.checkpoint"))
 
 
 @pytest.mark.slurm

@@ -115,7 +115,7 @@ def _zeroed_rows(count: int) -> Bytes:
 
 
 @compiled
-def best_pairs(a: Ints, b: Ints, heights: Ints, length: int, skew: bool, bound: int, found: Ints) -> int:
+def best_pairs(a: Ints, b: Ints, heights: Ints, length: int, bound: int, found: Ints) -> int:
     """Fill `found` with (energy, A, B) of the lowest pairs, if any is within the bound; their number.
 
     `a` and `b` hold each half in column 0 and its reverse in column 1. Tile t of `b` meets the first
@@ -131,7 +131,7 @@ def best_pairs(a: Ints, b: Ints, heights: Ints, length: int, skew: bool, bound: 
         for lag in range(1, lags + 1):
             rows[i * lags + lag - 1] = (lag - 1) * size + _disagreements(a[i, 0], size, lag)
     totals = _zeroed_rows(1)[0]
-    turns = 1 if skew else 2 if length % 2 else 4
+    turns = 2 if length % 2 else 4
     count = 0
     for tile in range(len(heights)):
         first = tile * TILE
@@ -148,7 +148,7 @@ def best_pairs(a: Ints, b: Ints, heights: Ints, length: int, skew: bool, bound: 
                 even = _lags_energy(a[i, 0], size, b[j, 0], length // 2)
                 for turn in range(turns):
                     word, other = a[i, turn >> 1], b[j, turn & 1]
-                    energy = even if skew else even + _odd_lags_energy(word, other, length, bound - even)
+                    energy = even + _odd_lags_energy(word, other, length, bound - even)
                     if energy < bound:
                         bound, count = energy, 0
                     if energy == bound:

@@ -1,8 +1,8 @@
 """The two interleaved halves of a sequence, listed with a lower bound on the energy that each brings.
 
 Write s = A + B, with A the elements at even places and B those at odd places. At lag 2j the correlation of
-s is a_j + b_j, the sum of the halves' own correlations at lag j. The odd lags mix the halves, and vanish
-for a skew-symmetric sequence. A half is held in one word, with its first element in the lowest bit.
+s is a_j + b_j, the sum of the halves' own correlations at lag j. The odd lags mix the halves.
+A half is held in one word, with its first element in the lowest bit.
 
 In the spectrum the even lags' energy is half the mean of (P_A + P_B − L)², where P ≥ 0 is a half's power,
 and P_A + P_B − L has mean zero. So for any margin λ below L it is at least
@@ -17,8 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from labsgrid.problem.sequence import Space
 
 Words = NDArray[np.uint64]
 
@@ -38,12 +36,11 @@ class Halves:
 
     length: int
     size: int
-    space: Space
 
     @property
     def codes(self) -> int:
         """The halves are numbered below this."""
-        return 1 << ((self.size + 1) // 2 if self.space == "skew" else self.size) - 1
+        return 1 << self.size - 1
 
     @property
     def least_burden(self) -> float:
@@ -59,13 +56,8 @@ class Halves:
     def _words(self, codes: Words) -> Words:
         words = codes << np.uint64(1)
         ones = np.uint64((1 << self.size) - 1)
-        if self.space == "full":
-            mirrors = reverse(words, self.size)
-            return words[words <= mirrors ^ (mirrors & np.uint64(1)) * ones]
-        # The skew rule makes the half with the centre a palindrome, and the other its own negated mirror.
-        if self.size % 2:
-            return words | reverse(words, self.size)
-        return words | reverse(words ^ ones >> np.uint64(self.size // 2), self.size)
+        mirrors = reverse(words, self.size)
+        return words[words <= mirrors ^ (mirrors & np.uint64(1)) * ones]
 
     def _burdens(self, words: Words) -> NDArray[np.float32]:
         lags = np.arange(1, self.size)
