@@ -191,7 +191,7 @@ _TABU = (
     ),
 )
 _DIVE = (
-    Parameter("depth", "4000", "steps from one start, per free bit", _count(1, 10_000)),
+    Parameter("depth", "4000", "steps from one start, per free or frozen bit", _count(1, 10_000)),
     _or_auto("stride", "steps between looks at the queue; auto is (free bits)² / 100", 1, 10**9),
     Parameter("queue", "1024", "most sequences kept to go back to", _count(4, 2**20)),
 )
@@ -294,7 +294,7 @@ BUILT_IN = (
     SolverFamily(
         "lssHunt",
         "skew",
-        "the fastest to a low energy from L=170 to 767: short dives behind heads that a model picks",
+        "the fastest to a low energy from about L=170 to 700: short dives behind heads that a model picks",
         "labsgrid.solvers.hunt.search:Hunt",
         _HUNT,
         {"space": "skew"},
@@ -312,7 +312,7 @@ BUILT_IN = (
     SolverFamily(
         CONSTRUCTED_SOLVER,
         "full",
-        "the lowest from L=700: short dives from thousands of constructed sequences",
+        "the lowest from about L=700: short dives from thousands of constructed sequences",
         "labsgrid.solvers.best_first.constructed:Constructed",
         (Parameter("steps", "32", "steps from each start in the first pass", _count(1, 10_000)),),
     ),
