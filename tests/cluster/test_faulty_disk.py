@@ -12,7 +12,7 @@ from tests.cluster.faulty_disk import CAMPAIGN
 from tests.commands import course, rows
 from tests.store.driving import drive
 
-SHARES = 4
+SHARES = 8
 
 
 def campaigns(place, *arguments):
@@ -31,7 +31,9 @@ def calm(tmp_path, monkeypatch):
 
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize(
-    ("share", "how"), half_by_hand(range(1, SHARES + 1), ["once", "a while"], pytest.mark.slow)
+    ("share", "how"),
+    half_by_hand(range(1, 5), ["once", "a while"], pytest.mark.slow)
+    + half_by_hand(range(5, SHARES + 1), ["once", "a while"], pytest.mark.soak),
 )
 def test_the_nth_file_operation_fails(tmp_path, calm, how, share):
     accounts = campaigns(tmp_path, how, share, SHARES)

@@ -123,7 +123,7 @@ def test_workers_save_and_leave_when_their_driver_is_killed(tmp_path):
     assert len(labsgrid.status(tmp_path / "r").runs) == 2
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(9, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [3, pytest.param(9, marks=pytest.mark.soak)])
 def test_kills_at_random_instants_change_no_result(tmp_path, kills):
     chance, out = random.Random(kills), tmp_path / "r"
     keys = {

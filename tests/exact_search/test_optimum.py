@@ -50,8 +50,8 @@ def test_published_optima(space, lengths):
 @pytest.mark.parametrize(
     ("space", "lengths"),
     [
-        ("skew", range(73, 102, 2)),
-        pytest.param("skew", range(103, 114, 2), marks=pytest.mark.soak),
+        ("skew", range(73, 92, 2)),
+        pytest.param("skew", range(93, 114, 2), marks=pytest.mark.soak),
         ("full", range(33, 37)),
     ],
 )

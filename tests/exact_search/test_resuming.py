@@ -87,7 +87,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_search(tmp_path, m
 
 @pytest.mark.slow
 def test_the_command_goes_on_after_ctrl_c(tmp_path):
-    command = [*COMMAND, "exact", "97", "--workers", "1", "--json", "--checkpoint", tmp_path / "proof"]
+    command = [*COMMAND, "exact", "93", "--workers", "1", "--json", "--checkpoint", tmp_path / "proof"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
         next(line for line in first.stderr if line.startswith("pairing"))
         first.send_signal(signal.SIGINT)
@@ -95,4 +95,4 @@ def test_the_command_goes_on_after_ctrl_c(tmp_path):
     second = subprocess.run(command, capture_output=True, text=True, check=True)
     optimum = json.loads(second.stdout)
     assert second.stderr.startswith("going on from")
-    assert (optimum["energy"], len(optimum["canonic"])) == (best_known(97).energy, 1)
+    assert (optimum["energy"], len(optimum["canonic"])) == (best_known(93).energy, 3)

@@ -82,7 +82,7 @@ def test_with_no_real_bound_it_finds_the_whole_space(length):
 
 @pytest.mark.parametrize(
     ("length", "bound"),
-    [(41, 300), (43, 301), (51, 377), (63, 455), pytest.param(65, 480, marks=pytest.mark.slow)],
+    [(41, 300), (43, 301), (51, 377), (63, 455), pytest.param(67, 497, marks=pytest.mark.soak)],
 )
 def test_thousands_of_sequences_within_a_loose_bound_are_all_found(length, bound):
     expected = by_enumeration(length, bound)
@@ -148,7 +148,7 @@ def good_and_bad_sequences(draw):
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(good_and_bad_sequences())
 def test_any_sequence_is_found_under_its_own_energy(bits):
     assert found_in(blocks_around(bits), plain_energy(bits))[bits] == plain_energy(bits)

@@ -122,12 +122,17 @@ class Supply:
                 self._muted.add(job.group)
                 self.scheduler.mail_at_end(job, False)
 
+    def _is_deferred(self, job: Listed) -> bool:
+        """For a few seconds after it is submitted, SLURM lists a deferred job with no reason."""
+        since_s = self._now_s() - self._deferred_at_s.get(job.group, -math.inf)
+        return job.is_deferred or since_s < patience.NEXT_TRY_S
+
     def _defer(self, job: Listed, is_wanted: bool) -> None:
         since_s = self._now_s() - self._deferred_at_s.get(job.group, -math.inf)
         if is_wanted and since_s > patience.NEXT_TRY_S / 2:
             self.scheduler.defer(job.group, patience.NEXT_TRY_S)
             self._deferred_at_s[job.group] = self._now_s()
-        elif not is_wanted and job.is_deferred:
+        elif not is_wanted and self._is_deferred(job):
             self.scheduler.defer(job.group, 0)
             self._deferred_at_s.pop(job.group, None)
 
@@ -146,7 +151,7 @@ class Supply:
     def release_next_job(self) -> None:
         """Let a job start now if all that wait are deferred. The spare job is the last choice."""
         waiting = self.jobs("queued") or [job for job in self.listing if job.state == "queued"]
-        if waiting and all(job.is_deferred for job in waiting):
+        if waiting and all(map(self._is_deferred, waiting)):
             self._defer(waiting[0], False)
             if waiting[0].is_spare and waiting[0].host:
                 self.scheduler.pin(waiting[0].group, "")

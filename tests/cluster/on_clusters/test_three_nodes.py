@@ -291,6 +291,9 @@ def test_random_faults_change_no_result_and_only_the_guilty_are_blamed(site, cou
     faults = Faults(site, random.Random(count))
     try:
         wait_for_search(site.out)
+        # Under load, the random faults may end every try before its first checkpoint.
+        wait_for(lambda: any(site.out.glob("checkpoints/*-L127-*.checkpoint")))
+        site.on("login", "scancel", *site.jobs())
         while faults.made.total() < count:
             faults.make_one()
             time.sleep(faults.chance.uniform(0, 4))

@@ -1,7 +1,7 @@
 """The supply of jobs over weeks of simulated time. `on_clusters/` puts it to real schedulers."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pytest
 from hypothesis import given, settings
@@ -272,3 +272,12 @@ def test_a_foreground_driver_stops_at_jobs_that_can_never_start():
     pool.supply.refresh()
     with pytest.raises(CannotGoOnError, match=r"can never start \(PartitionTimeLimit\)"):
         pool.note_demand(100, [], Verdicts())
+
+
+def test_a_job_that_is_not_yet_listed_as_deferred_is_released_too():
+    site = Site()
+    supply = Supply(site, b"", lambda: site.now_s)
+    supply.keep_spare()
+    supply.listing = [replace(job, is_deferred=False) for job in site.list_jobs()]
+    supply.release_next_job()
+    assert [one.begin_s for one in site.arrays.values()] == [site.now_s]
