@@ -3,19 +3,26 @@
 import math
 
 from labsgrid.exact_search.skew.blocks import block_of
+from labsgrid.problem.sequence import merit_factor
 
 REFERENCE_CORE = "a core of Zen 5"
-MEASURED_LENGTHS = range(81, 162)
-USUAL_MERITS = (7.5, 9.5)
+LONGEST_TIMED = 161
+LEAST_USUAL_MERIT = 7.5
+"""No bound that was timed is looser, among the lengths that take minutes or more."""
 
+_USUAL_MERIT = 8.5
 _BYTES_PER_HALF = 15
 _FULL_SPACE = {0: (9e-11, 1.88), 1: (3.5e-10, 1.88)}
 """CPU seconds = a·b^L, by L mod 2."""
 
 
 def skew_cpu_s(length: int, bound: int | None) -> float:
-    bound = bound or round(length**2 / 17)
-    return 950 * 1.3 ** (length - 121) * (8.67 * 2 * bound / length**2) ** 10
+    """Fitted to whole searches from L=81 to 123, and to single blocks up to `LONGEST_TIMED`.
+
+    The growth quickens with L, since listing the halves counts for less and less.
+    """
+    looseness = _USUAL_MERIT / merit_factor(length, bound) if bound else 1
+    return 1955 * 1.281 ** (length - 121) * 1.00103 ** ((length - 121) ** 2) * looseness**5
 
 
 def full_cpu_s(length: int) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from labsgrid.common.errors import InputError
-from labsgrid.exact_search.costs import MEASURED_LENGTHS, REFERENCE_CORE, USUAL_MERITS, skew_memory_mib
+from labsgrid.exact_search.costs import LEAST_USUAL_MERIT, LONGEST_TIMED, REFERENCE_CORE, skew_memory_mib
 from labsgrid.problem.sequence import energy, merit_factor
 from labsgrid.spec.spec import Spec
 
@@ -34,12 +34,10 @@ def proof_costs(spec: Spec, *, asks_for_evidence: bool) -> tuple[ProofCost, ...]
 
 def notes_on(costs: tuple[ProofCost, ...]) -> list[str]:
     notes = [f"The core-hours are for {REFERENCE_CORE}. Older cores may need twice as many."]
-    if beyond := [one.L for one in costs if MEASURED_LENGTHS[-1] < one.L]:
-        notes.append(
-            f"Nothing was timed beyond L={MEASURED_LENGTHS[-1]}, so from L={beyond[0]} they are a guess."
-        )
+    if beyond := [one.L for one in costs if LONGEST_TIMED < one.L]:
+        notes.append(f"Nothing was timed beyond L={LONGEST_TIMED}, so from L={beyond[0]} they are a guess.")
     for one in costs:
-        if one.L in MEASURED_LENGTHS and merit_factor(one.L, one.valueBound) < USUAL_MERITS[0]:
+        if one.core_hours > 0.01 and merit_factor(one.L, one.valueBound) < LEAST_USUAL_MERIT:
             notes.append(
                 f"The bound at L={one.L} is loose, so time and memory cannot be told. Find a lower one."
             )

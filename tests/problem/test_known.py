@@ -39,7 +39,9 @@ def test_no_row_is_above_the_bound_of_its_neighbour_or_the_row_of_the_skew_space
         assert BUNDLED.best(length).energy <= BUNDLED.best(length, "skew").energy
 
 
-@pytest.mark.parametrize("step", [53, pytest.param(7, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.soak)])
+@pytest.mark.parametrize(
+    "step", [53, pytest.param(7, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.soak)]
+)
 def test_no_row_is_above_a_construction(step):
     for length in range(3, LONGEST_IN_TABLE + 1, step):
         assert best_known(length, "full").energy <= labsgrid.construct(length).energy

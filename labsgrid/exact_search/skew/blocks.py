@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 VERSION = 1
-"""Raise it if the blocks, or the order of work in one, change. Parts of two versions make no proof."""
+"""Raise it if the blocks or the order of work in one change, and keep the counts of the old blocks.
+
+Parts of two versions make no proof, but the folders of an old one must stay proven.
+"""
 MOST_PARTS = 4096
 
 CODE_BITS = 48

@@ -42,7 +42,7 @@ def search_skew_space(
 
 
 def _walk(length: int, progress: Progress) -> int:
-    """An energy that some sequence has. A bound that is 7% too high would double the time of the search."""
+    """An energy that some sequence has. A bound that is 15% too high would double the time of the search."""
     # Three times what the walk needs for the optimum on average, by the model of Bošković, Brglez and Brest.
     probes = round(3 * 650 * 1.1435**length)
     solver = find_solver(_WALKER).load()

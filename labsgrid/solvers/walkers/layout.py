@@ -32,7 +32,7 @@ _ROW = 8 * MOST_LANES  # zeros pad the rows, so that a shifted load needs no bou
 CHANGES = 0  # V + 2^15 in woven 16-bit lanes, so that unsigned order is the order of V
 SCRAP = CHANGES + 2 * MOST_LANES  # takes the corrections that concern no lane
 BARS = SCRAP + CACHE_LINE_BYTES  # all ones in the lanes that may not be chosen
-PRODUCT = BARS + 4 * MOST_LANES  # ⌊X²/2⌋ at the even lags
+PRODUCT = BARS + 4 * MOST_LANES  # ⌊X²/2⌋ at the even lags; a flip writes as far as −2·lanes
 SINGLE = PRODUCT + 2 * MOST_LANES + WIDE * 2 + _ROW // 2  # −a
 DOUBLE = SINGLE + _ROW + CACHE_LINE_BYTES * 3  # −2a
 NEGATED = 2 * (DOUBLE - SINGLE) + CACHE_LINE_BYTES  # from a row of the sequence to its copy of the other sign
@@ -69,10 +69,8 @@ def lane_count(free: int) -> int:
 def new_walker(lanes: int, *, is_whole: bool = False, is_watched: bool = False) -> Neighbourhood:
     """A walker with no sequence yet: `copy_from` comes next. A whole one has no frozen elements."""
     walker = Neighbourhood("skew", _walker_dtype(lanes, is_whole, is_watched))
-    walker["factors"], walker["slots"] = (
-        FACTORS,
-        np.add.outer([0, lanes], woven_order(lanes, block_for(lanes))),
-    )
+    walker["factors"] = FACTORS
+    walker["slots"] = np.add.outer([0, lanes], woven_order(lanes, block_for(lanes)))
     return walker
 
 
