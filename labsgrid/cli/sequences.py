@@ -11,7 +11,6 @@ from labsgrid.cli.options import COUNT, POSITIVE_COUNT, column_option, json_opti
 from labsgrid.cli.printing.output import print_fields, print_json, print_table, print_text
 from labsgrid.cli.printing.progress import showing_progress
 from labsgrid.common.errors import InputError, LabsgridError, quoted
-from labsgrid.common.quantities import format_duration
 from labsgrid.common.textfile import tidy
 
 if TYPE_CHECKING:
@@ -212,7 +211,7 @@ def exact_command(
     if checkpoint and os.path.isfile(checkpoint):  # noqa: PTH113 (Path.is_file raises where access is denied)
         click.echo(f"going on from {checkpoint}", err=True)
     elif plan.estimate_s >= _ESTIMATE_FROM_S:
-        click.echo(f"expect about {format_duration(plan.estimate_s)} with {plan.workers} threads", err=True)
+        click.echo(f"expect {plan.estimate_in_words}, with {plan.workers} threads", err=True)
     with showing_progress() as progress:
         optimum = exact(length, space, workers=workers, force=force, progress=progress, checkpoint=checkpoint)
     if as_json:

@@ -5,7 +5,8 @@ import math
 from labsgrid.exact_search.skew.blocks import block_of
 from labsgrid.problem.sequence import merit_factor
 
-REFERENCE_CORE = "a core of Zen 5"
+TIMED_ON = {"skew": "Zen 5", "full": "Ice Lake"}
+"""The kind of CPU that the times of each space hold for."""
 LONGEST_TIMED = 161
 LEAST_USUAL_MERIT = 7.5
 """No bound that was timed is looser, among the lengths that take minutes or more."""

@@ -40,6 +40,10 @@ class ExactPlan:
     workers: int
     estimate_s: float
 
+    @property
+    def estimate_in_words(self) -> str:
+        return f"about {format_duration(self.estimate_s)} at the pace of {costs.TIMED_ON[self.space]}"
+
 
 def plan_exact(length: int, space: Space | None, workers: int | None, force: bool) -> ExactPlan:
     space = space or ("skew" if length % 2 else "full")
@@ -70,9 +74,9 @@ def plan_exact(length: int, space: Space | None, workers: int | None, force: boo
             costs.full_cpu_s(length),
             costs.full_memory_bytes(length),
         )
-    estimate_s = cpu_s / min(workers, cores)
-    cost = f"{search} would take about {format_duration(estimate_s)} here"
-    if estimate_s > LONG_SEARCH_S and not force:
+    plan = ExactPlan(length, space, workers, cpu_s / min(workers, cores))
+    cost = f"{search} would take {plan.estimate_in_words}"
+    if plan.estimate_s > LONG_SEARCH_S and not force:
         raise InputError(f"{cost}. Pass --force to spend those days; {instead}.")
     if needed_bytes > free_bytes and not force:
         remedy = "Use fewer workers" if space == "skew" and workers > 1 else "Use a larger machine"
@@ -80,7 +84,7 @@ def plan_exact(length: int, space: Space | None, workers: int | None, force: boo
             f"{cost}, and about {needed_bytes / 2**30:.3g} GB of memory, of which "
             f"{free_bytes / 2**30:.3g} GB are free. {remedy}, or pass --force to try."
         )
-    return ExactPlan(length, space, workers, estimate_s)
+    return plan
 
 
 def exact(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from labsgrid.common.errors import InputError
-from labsgrid.exact_search.costs import LEAST_USUAL_MERIT, LONGEST_TIMED, REFERENCE_CORE, skew_memory_mib
+from labsgrid.exact_search.costs import LEAST_USUAL_MERIT, LONGEST_TIMED, TIMED_ON, skew_memory_mib
 from labsgrid.problem.sequence import energy, merit_factor
 from labsgrid.spec.spec import Spec
 
@@ -33,7 +33,7 @@ def proof_costs(spec: Spec, *, asks_for_evidence: bool) -> tuple[ProofCost, ...]
 
 
 def notes_on(costs: tuple[ProofCost, ...]) -> list[str]:
-    notes = [f"The core-hours are for {REFERENCE_CORE}. Older cores may need twice as many."]
+    notes = [f"The core-hours are for {TIMED_ON['skew']}. Older CPUs may need twice as many."]
     if beyond := [one.L for one in costs if LONGEST_TIMED < one.L]:
         notes.append(f"Nothing was timed beyond L={LONGEST_TIMED}, so from L={beyond[0]} they are a guess.")
     for one in costs:

@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 from statistics import fmean
 
+from labsgrid.spec.spec import Series, Spec
 from labsgrid.spec.task import Effort
 from labsgrid.store.ledger import Ledger
 
 TELLING_SHARE = 0.05
 TELLING_S = 600.0
 """A run that has gone this far without a hit says that runs like it may well use their whole limit."""
+TELLING_PARTS_S = 10.0
+"""Less work than this, by its estimate, shows the cost of starting a part and not the pace of the cores."""
 
 
 def time_left_s(ledger: Ledger, efforts: list[Effort], slots: int) -> float | None:
@@ -38,12 +41,15 @@ def time_left_s(ledger: Ledger, efforts: list[Effort], slots: int) -> float | No
             continue
         own_paces_s = [effort.wall_s / share(effort) for effort in own if share(effort)]
         limit_s = (fmean(own_paces_s) if own_paces_s else usual_limit_s) or math.inf
-        if tally.runs:
+        if ledger.spec.is_proof:
+            # Unlike a search, a part has a set amount of work, and comes nearer to its end as it runs.
+            if (part_s := _part_s(ledger, ledger.spec, series)) is None:
+                return None
+            mean_s = limit_s = part_s
+        elif tally.runs:
             # Counting the runs under way keeps a few early hits from promising too much.
             mean_s = (tally.wall_s + sum(effort.wall_s for effort in own)) / tally.runs
             mean_s = min(mean_s, limit_s) if own else mean_s
-        elif ledger.spec.is_proof:
-            mean_s = ledger.spec.proof_cpu_s(series.length) / len(ledger.spec.seeds_at(series.length))
         elif limit_s < math.inf and (
             series.target is None or series.length >= min(hard_lengths, default=math.inf)
         ):
@@ -53,4 +59,17 @@ def time_left_s(ledger: Ledger, efforts: list[Effort], slots: int) -> float | No
         rests_s = [min(mean_s, max(0.0, limit_s - effort.wall_s)) for effort in own]
         total_s += sum(rests_s) + (open_runs - len(own)) * mean_s
         longest_s = max([longest_s, *rests_s, mean_s * (open_runs > len(own))])
+    if ledger.spec.is_proof and efforts and not total_s:
+        return None
     return max(longest_s, total_s / max(1, min(slots, ledger.open_run_count)))
+
+
+def _part_s(ledger: Ledger, spec: Spec, series: Series) -> float | None:
+    """As long as the finished parts of this length. With none, the estimate at the pace of other lengths."""
+    if (own := ledger.tally_of(series)).runs:
+        return own.wall_s / own.runs
+    estimates_s = {one: spec.proof_cpu_s(one.length) / len(spec.seeds_at(one.length)) for one in spec.series}
+    done_s = sum(ledger.tally_of(one).runs * estimate_s for one, estimate_s in estimates_s.items())
+    if done_s < TELLING_PARTS_S:
+        return None
+    return estimates_s[series] * sum(ledger.tally_of(one).wall_s for one in spec.series) / done_s

@@ -10,11 +10,13 @@ from labsgrid.store.folder import Folder
 from labsgrid.store.ledger import Ledger
 
 HOUR_S = 3600
+SEARCH = {"solver": "lssOrel_8", "L": 141, "seeds": 4, "t_lmt": "10h"}
+PROOF = {"solver": "exact"}
 
 
 class Campaign:
-    def __init__(self, **keys):
-        self.spec = labsgrid.load_spec({"solver": "lssOrel_8", "L": 141, "seeds": 4, "t_lmt": "10h"} | keys)
+    def __init__(self, base=SEARCH, **keys):
+        self.spec = labsgrid.load_spec(base | keys)
         self.ledger = Ledger(self.spec)
 
     def effort(self, seed, cpu_s, wall_s, energy=5000, probes=1):
@@ -45,6 +47,22 @@ def test_the_time_left_under_a_probe_limit_is_no_less_than_the_slowest_run_needs
     campaign = Campaign(t_lmt="none", probe_lmt=1000, target="none", seeds=2)
     efforts = campaign.effort(1, 10, 10, probes=100), campaign.effort(2, 90, 90, probes=900)
     assert campaign.status(*efforts).time_left_s == pytest.approx(90)
+
+
+def test_the_time_left_of_a_proof_follows_its_finished_parts():
+    campaign = Campaign(PROOF, L=[121, 123], part=[1, 2, 3])
+    assert campaign.status(campaign.effort(1, 50, 50)).time_left_s is None
+    campaign.ledger.add(campaign.effort(1, 400, 400))
+    longer_s = 400 * campaign.spec.proof_cpu_s(123) / campaign.spec.proof_cpu_s(121)
+    under_way = campaign.effort(2, 300, 300), campaign.effort(3, 500, 500)
+    assert campaign.status(*under_way).time_left_s == pytest.approx((100 + 3 * longer_s) / 2)
+
+
+def test_no_time_left_is_guessed_once_the_last_parts_are_overdue():
+    campaign = Campaign(PROOF, L=121, part=[1, 2])
+    campaign.ledger.add(campaign.effort(2, 100, 100))
+    assert campaign.status(campaign.effort(1, 70, 70)).time_left_s == 30
+    assert campaign.status(campaign.effort(1, 170, 170)).time_left_s is None
 
 
 def test_each_length_shows_the_best_known_and_when_it_last_improved(monkeypatch):
