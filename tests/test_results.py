@@ -61,6 +61,7 @@ def test_the_estimate_of_each_proof_holds_within_a_factor_of_two():
 
 
 @pytest.mark.soak
+@pytest.mark.timeout(1200)
 def test_a_part_of_a_committed_proof_counts_the_same_again(tmp_path):
     labsgrid.run({"solvers": "exact", "L": 121, "part": 2}, out=tmp_path)
     assert outcome_of_part(rows(tmp_path)[0]) in map(outcome_of_part, rows(PROOFS))

@@ -51,7 +51,7 @@ def test_published_optima(space, lengths):
     ("space", "lengths"),
     [
         ("skew", range(73, 92, 2)),
-        pytest.param("skew", range(93, 114, 2), marks=pytest.mark.soak),
+        pytest.param("skew", range(93, 114, 2), marks=[pytest.mark.soak, pytest.mark.timeout(3600)]),
         ("full", range(33, 37)),
     ],
 )
